@@ -1,0 +1,332 @@
+-- Instants are milliseconds since 1970 (UTC), dates are YYYY-MM-DD, flags are 0 or 1, and money is
+-- in the currency's minor unit. Columns named *_key and search hold text folded by src/text.rs.
+
+create table installation (
+    id integer primary key autoincrement,
+    setup_token_hash text
+);
+insert into installation (setup_token_hash) values (null);
+
+create table organizations (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    name text not null,
+    name_key text collate binary not null,
+    email text not null,
+    time_zone text not null,
+    currency text not null,
+    created_at bigint not null,
+    version bigint not null default 1
+);
+
+create table users (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    organization_id bigint not null references organizations,
+    name text not null,
+    name_key text collate binary not null,
+    search text not null,
+    given_name text not null default '',
+    family_name text not null default '',
+    username text,
+    email text collate binary unique,
+    email_verified bigint not null default 0,
+    phone text,
+    external_id text,
+    state text not null default 'active',
+    rank text not null default 'user',
+    password_hash text,
+    -- Raised whenever credentials are dropped; a session made under an older value is void.
+    credentials_version bigint not null default 1,
+    last_sign_in_at bigint,
+    sign_in_count bigint not null default 0,
+    created_at bigint not null,
+    version bigint not null default 1
+);
+create index users_by_name on users (organization_id, name_key, id);
+create index users_by_rank on users (organization_id, rank) where rank <> 'user';
+
+create table sessions (
+    id integer primary key autoincrement,
+    token_hash text not null unique,
+    user_id bigint not null references users,
+    data text not null,
+    user_agent text not null,
+    address text not null,
+    created_at bigint not null,
+    expires_at bigint not null
+);
+create index sessions_by_user on sessions (user_id);
+
+create table password_resets (
+    token_hash text primary key,
+    user_id bigint not null references users,
+    -- Null when the link went to the user's mailbox, which is what proves the address.
+    issued_by bigint references users,
+    expires_at bigint not null
+);
+create index password_resets_by_user on password_resets (user_id);
+
+create table throttles (
+    key_hash text collate binary primary key,
+    attempts bigint not null,
+    resets_at bigint not null
+);
+create index throttles_by_end on throttles (resets_at);
+
+create table teams (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    organization_id bigint not null references organizations,
+    name text not null,
+    name_key text collate binary not null,
+    search text not null,
+    slug text collate binary not null unique,
+    description text not null,
+    settings text not null,
+    kind text not null,
+    external bigint not null,
+    state text not null default 'active',
+    held_by_superuser bigint not null default 0,
+    closes_at bigint,
+    seat_limit bigint,
+    created_at bigint not null,
+    deleted_at bigint,
+    version bigint not null default 1
+);
+create index teams_by_name on teams (organization_id, name_key, id);
+create unique index teams_one_site on teams (organization_id) where kind = 'site';
+
+-- Every slug that a team has had, so that old links keep leading to it and to no other team.
+create table team_slugs (
+    slug text collate binary primary key,
+    team_id bigint not null references teams
+);
+
+create table permissions (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    organization_id bigint not null references organizations,
+    code text collate binary not null,
+    name text not null,
+    category text not null,
+    unique (organization_id, code)
+);
+
+create table roles (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    organization_id bigint not null references organizations,
+    team_id bigint references teams,
+    name text not null,
+    name_key text collate binary not null,
+    description text not null,
+    system bigint not null,
+    -- Codes and resource:* patterns, separated by spaces.
+    permissions text not null,
+    version bigint not null default 1
+);
+create index roles_by_owner on roles (organization_id, team_id);
+
+-- A row outlives the membership, so that it can be undone and so that no rule puts back someone
+-- who was removed. Joining afresh replaces the row, and with it all that hangs from it.
+create table memberships (
+    id integer primary key autoincrement,
+    team_id bigint not null references teams,
+    user_id bigint not null references users,
+    -- Null only in the site team, where a seat need not carry a role.
+    role_id bigint references roles on delete set null,
+    -- A copy of the user's, so that a page of a large team is read straight from an index.
+    name_key text collate binary not null,
+    way text not null,
+    added_by bigint references users,
+    joined_at bigint not null,
+    ends_at bigint,
+    left_as text,
+    left_at bigint,
+    live_until bigint generated always as (
+        case when left_as is null then coalesce(ends_at, 253000000000000) else 0 end
+    ) stored,
+    unique (user_id, team_id)
+);
+create index memberships_by_name on memberships (team_id, name_key, user_id, live_until);
+create index memberships_by_role on memberships (role_id, team_id, live_until);
+
+create table team_roles (
+    team_id bigint not null references teams,
+    role_id bigint not null references roles,
+    primary key (team_id, role_id)
+);
+
+create table team_groups (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    team_id bigint not null references teams,
+    name text collate binary not null,
+    title text not null,
+    description text not null,
+    role_id bigint references roles,
+    in_step bigint not null,
+    version bigint not null default 1,
+    unique (team_id, name)
+);
+
+create table group_members (
+    membership_id bigint not null references memberships on delete cascade,
+    group_id bigint not null references team_groups on delete cascade,
+    -- The allow-list entry that let them in; null when they were added by hand.
+    rule text,
+    ends_at bigint,
+    primary key (membership_id, group_id)
+);
+create index group_members_by_group on group_members (group_id);
+
+create table invitations (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    organization_id bigint not null references organizations,
+    team_id bigint not null references teams,
+    email text collate binary not null,
+    role_id bigint references roles,
+    ends_at bigint,
+    invited_by bigint references users,
+    mailed_token_hash text unique,
+    copied_by bigint references users,
+    copied_token_hash text unique,
+    sent_at bigint not null,
+    expires_at bigint not null,
+    unique (team_id, email)
+);
+create index invitations_by_address on invitations (organization_id, email);
+
+-- Those that can be accepted until open_until, and so reserve a seat until then.
+create view open_invitations as
+select i.organization_id, i.team_id, i.email,
+    case when t.closes_at < i.expires_at then t.closes_at else i.expires_at end as open_until
+from invitations i join teams t on t.id = i.team_id
+where t.deleted_at is null and t.state <> 'closed';
+
+create table checklists (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    team_id bigint not null references teams,
+    name text not null,
+    description text not null,
+    position bigint not null,
+    archived_at bigint,
+    version bigint not null default 1
+);
+create index checklists_by_team on checklists (team_id, position);
+
+create table checklist_items (
+    checklist_id bigint not null references checklists,
+    position bigint not null,
+    title text not null,
+    notes text not null,
+    required bigint not null,
+    primary key (checklist_id, position)
+);
+
+create table runs (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    team_id bigint not null references teams,
+    checklist_id bigint not null references checklists,
+    checklist_name text not null,
+    title text not null,
+    search text not null,
+    about_id bigint references users,
+    assignee_id bigint references users,
+    due_on text,
+    started_at bigint not null,
+    finished_at bigint
+);
+create index runs_by_team on runs (team_id, finished_at);
+create index runs_by_checklist on runs (checklist_id, finished_at);
+
+-- A copy of the checklist's items as they were when the run started.
+create table run_items (
+    run_id bigint not null references runs on delete cascade,
+    position bigint not null,
+    title text not null,
+    notes text not null,
+    required bigint not null,
+    ticked_by text,
+    ticked_at bigint,
+    primary key (run_id, position)
+);
+
+create table services (
+    id integer primary key autoincrement,
+    organization_id bigint not null references organizations,
+    code text not null,
+    name text not null,
+    -- Codes, separated by spaces.
+    categories text not null,
+    unique (organization_id, code)
+);
+
+create table limits (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    organization_id bigint not null references organizations,
+    team_id bigint references teams,
+    name text not null,
+    name_key text collate binary not null,
+    service_id bigint not null references services,
+    categories text not null,
+    cost_cap bigint,
+    cost_period text not null,
+    count_cap bigint,
+    count_period text not null,
+    created_at bigint not null,
+    updated_at bigint not null,
+    deleted_at bigint,
+    version bigint not null default 1
+);
+create index limits_by_team on limits (team_id, name_key);
+
+create table limit_holders (
+    id integer primary key autoincrement,
+    limit_id bigint not null references limits,
+    user_id bigint not null references users,
+    -- A team's limit is held through a membership, and only while that is live.
+    membership_id bigint references memberships on delete cascade,
+    assigned_at bigint not null,
+    unique (limit_id, user_id)
+);
+create index limit_holders_by_user on limit_holders (user_id);
+create index limit_holders_by_membership on limit_holders (membership_id);
+
+create table events (
+    id integer primary key autoincrement,
+    uuid text not null,
+    organization_id bigint not null references organizations,
+    team_id bigint references teams,
+    actor_id bigint references users,
+    actor_name text not null,
+    via text not null,
+    area text not null,
+    action text not null,
+    person_id bigint references users,
+    summary text not null,
+    differences text not null,
+    created_at bigint not null
+);
+create index events_by_organization on events (organization_id, id);
+create index events_by_team on events (team_id, id);
+create index events_by_actor on events (actor_id, id);
+create index events_by_person on events (person_id, id);
+
+create table jobs (
+    id integer primary key autoincrement,
+    kind text not null,
+    -- Encrypted: it may hold a link that signs someone in.
+    payload text not null,
+    attempts bigint not null default 0,
+    -- Null once the job has failed for good.
+    run_at bigint,
+    last_error text,
+    created_at bigint not null
+);
+create index jobs_due on jobs (run_at);

@@ -1,0 +1,83 @@
+//! Who is asking, and by which way in.
+
+use std::sync::Arc;
+
+use super::{User, queries};
+use crate::{
+    audit::{Author, Change, Via},
+    db::Conn,
+    error::{Error, Result},
+    ids::{OrganizationId, UserId},
+    state::App,
+};
+
+#[derive(Clone)]
+pub enum Actor {
+    User(Arc<User>),
+    /// A job or a command, by the name that the audit log shows.
+    System(&'static str),
+}
+
+#[derive(Clone)]
+pub struct Caller {
+    pub app: App,
+    pub actor: Actor,
+    via: Via,
+    rehearsing: bool,
+}
+
+impl Caller {
+    /// For someone whose session or link has been checked.
+    pub fn of_user(app: &App, user: Arc<User>, via: Via) -> Self {
+        Self { app: app.clone(), actor: Actor::User(user), via, rehearsing: false }
+    }
+
+    pub fn system(app: &App, name: &'static str, via: Via) -> Self {
+        Self { app: app.clone(), actor: Actor::System(name), via, rehearsing: false }
+    }
+
+    pub fn user(&self) -> Option<&User> {
+        match &self.actor {
+            Actor::User(user) => Some(user),
+            Actor::System(_) => None,
+        }
+    }
+
+    pub fn user_id(&self) -> Option<UserId> {
+        self.user().map(|user| user.id)
+    }
+
+    pub fn name(&self) -> &str {
+        match &self.actor {
+            Actor::User(user) => &user.name,
+            Actor::System(name) => name,
+        }
+    }
+
+    /// The same caller, whose changes run in full and are then rolled back.
+    pub(super) fn rehearsal(&self) -> Self {
+        Self { rehearsing: true, ..self.clone() }
+    }
+
+    /// Opens a change, and reads the caller afresh now that no other change can intervene.
+    pub async fn begin(&self, organization: OrganizationId) -> Result<(Change, Self)> {
+        let mut conn = self.app.write().await?;
+        conn.lock("organizations", organization).await?;
+        conn.now = self.app.clock.now();
+        let mut caller = self.clone();
+        if let Some(known) = self.user() {
+            let user = queries::any_user(&mut conn, known.id).await?;
+            if !user.is_active() || user.credentials_version != known.credentials_version {
+                return Err(Error::SignedOut);
+            }
+            caller.actor = Actor::User(Arc::new(user));
+        }
+        Ok((caller.change(conn, organization), caller))
+    }
+
+    /// Makes a change of a transaction that already holds the organisation's lock, or made it.
+    pub fn change(&self, conn: Conn, organization: OrganizationId) -> Change {
+        let author = Author { id: self.user_id(), name: self.name().into(), via: self.via };
+        Change::new(&self.app, conn, organization, author, self.rehearsing)
+    }
+}

@@ -1,0 +1,21 @@
+//! Who may do what: permissions, the one function that works them out, and the proofs that
+//! operations demand. It depends on no feature.
+
+mod caller;
+mod guards;
+mod model;
+pub mod need;
+mod permission;
+mod proofs;
+pub mod queries;
+mod standing;
+
+pub use self::{
+    caller::{Actor, Caller},
+    guards::{organization_in, resolve_team},
+    model::{LeftAs, Organization, Rank, Role, Team, TeamKind, TeamState, User, UserState, Way},
+    permission::{BUILT_IN, Catalog, PermissionSet},
+    proofs::{Operator, Permitted, SignedIn, Superuser, TeamAccess, TeamCreator},
+    queries::TeamKey,
+    standing::Standing,
+};

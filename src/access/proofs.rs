@@ -1,0 +1,306 @@
+//! Values that only a passed check can make. An operation takes one, so a forgotten check does
+//! not compile; and each one's `begin` checks again inside the transaction that it opens.
+
+use std::{marker::PhantomData, ops::Deref, sync::Arc};
+
+use super::{
+    Actor, Caller, Organization, PermissionSet, Rank, Standing, Team, TeamKey, User,
+    need::{self, Need},
+    queries,
+};
+use crate::{
+    audit::Change,
+    db::Conn,
+    error::{Error, Result},
+    ids::{OrganizationId, TeamId, UserId},
+    text,
+};
+
+/// A caller in one team.
+pub struct TeamAccess {
+    pub caller: Caller,
+    pub organization: Organization,
+    team: Team,
+    standing: Standing,
+}
+
+impl TeamAccess {
+    fn unlimited(caller: &Caller, organization: &Organization, team: Team) -> Self {
+        let standing = Standing::system(&team);
+        Self { caller: caller.clone(), organization: organization.clone(), team, standing }
+    }
+
+    pub fn permissions(&self) -> &PermissionSet {
+        &self.standing.permissions
+    }
+
+    pub fn can<N: Need>(&self, _: N) -> bool {
+        N::is_met(self)
+    }
+
+    pub fn is_member(&self) -> bool {
+        self.standing.is_member
+    }
+
+    pub fn is_admin(&self) -> bool {
+        self.can(need::TeamAdmin)
+    }
+
+    pub fn is_superuser(&self) -> bool {
+        self.standing.is_superuser
+    }
+
+    pub fn is_caller(&self, user: &UserId) -> bool {
+        self.caller.user_id() == Some(*user)
+    }
+
+    pub async fn read(&self) -> Result<Conn> {
+        self.caller.app.read().await
+    }
+
+    /// Whether the caller holds all of `set` that counts here.
+    pub fn covers(&self, set: PermissionSet) -> bool {
+        self.counts(set).beyond(self.permissions()).is_empty()
+    }
+
+    /// Nobody grants more than they hold. `what` finishes “You cannot …”.
+    pub fn must_cover(&self, set: PermissionSet, what: &str) -> Result<()> {
+        match self.counts(set).beyond(self.permissions()) {
+            lacking if lacking.is_empty() => Ok(()),
+            lacking => Err(Error::Forbidden(format!(
+                "You cannot {what}, because you do not hold {} yourself.",
+                text::list(lacking)
+            ))),
+        }
+    }
+}
+
+impl Deref for TeamAccess {
+    type Target = Team;
+
+    fn deref(&self) -> &Team {
+        &self.team
+    }
+}
+
+/// Proof that the caller meets `N` in one team.
+pub struct Permitted<N>(Arc<TeamAccess>, PhantomData<N>);
+
+impl Permitted<need::Member> {
+    /// No such team, a deleted one, another tenant's and one that they are not in all look alike.
+    pub async fn enter(conn: &mut Conn, caller: &Caller, key: TeamKey<'_>) -> Result<Self> {
+        let (team, standing) = match &caller.actor {
+            Actor::User(user) => queries::team_for(conn, key, user).await?,
+            Actor::System(_) => {
+                let team = queries::team(conn, key).await?;
+                let standing = Standing::system(&team);
+                (team, standing)
+            }
+        };
+        if team.deleted_at.is_some() || !(standing.is_member || standing.is_superuser) {
+            return Err(Error::NotFound);
+        }
+        let organization = organization_for(conn, caller, team.organization_id).await?;
+        let access = TeamAccess { caller: caller.clone(), organization, team, standing };
+        Ok(Self(Arc::new(access), PhantomData))
+    }
+}
+
+impl<N: Need> Permitted<N> {
+    pub fn require<M: Need>(&self) -> Result<Permitted<M>> {
+        if !M::is_met(self) {
+            return Err(Error::Forbidden(format!("You need {}.", M::wording())));
+        }
+        Ok(Permitted(self.0.clone(), PhantomData))
+    }
+
+    /// Opens a change. Go on with the proof that it returns, which is current.
+    pub async fn begin(&self) -> Result<(Change, Self)> {
+        let (mut change, caller) = self.caller.begin(self.organization_id).await?;
+        let team = Permitted::enter(&mut change, &caller, TeamKey::Id(self.id)).await?;
+        Ok((change, team.require()?))
+    }
+
+    /// The same proof, for a preview: its changes run in full and are then rolled back.
+    pub fn rehearsal(&self) -> Self {
+        let access = TeamAccess {
+            caller: self.caller.rehearsal(),
+            organization: self.organization.clone(),
+            team: self.team.clone(),
+            standing: self.standing.clone(),
+        };
+        Self(Arc::new(access), PhantomData)
+    }
+}
+
+impl<N> Clone for Permitted<N> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
+    }
+}
+
+impl<N> Deref for Permitted<N> {
+    type Target = TeamAccess;
+
+    fn deref(&self) -> &TeamAccess {
+        &self.0
+    }
+}
+
+/// Proof that the caller is a person, acting on their own account.
+#[derive(Clone)]
+pub struct SignedIn {
+    pub caller: Caller,
+    user: Arc<User>,
+}
+
+impl SignedIn {
+    pub fn check(caller: &Caller) -> Result<Self> {
+        match &caller.actor {
+            Actor::User(user) => Ok(Self { caller: caller.clone(), user: user.clone() }),
+            Actor::System(_) => Err(Error::Forbidden("Only a person can do this.".into())),
+        }
+    }
+
+    pub async fn begin(&self) -> Result<(Change, Self)> {
+        let (change, caller) = self.caller.begin(self.organization.id).await?;
+        Ok((change, Self::check(&caller)?))
+    }
+
+    pub async fn read(&self) -> Result<Conn> {
+        self.caller.app.read().await
+    }
+}
+
+impl Deref for SignedIn {
+    type Target = User;
+
+    fn deref(&self) -> &User {
+        &self.user
+    }
+}
+
+/// Proof that the caller is a superuser of one organisation.
+#[derive(Clone)]
+pub struct Superuser {
+    pub caller: Caller,
+    organization: Organization,
+}
+
+impl Superuser {
+    pub fn check(caller: &Caller, organization: Organization) -> Result<Self> {
+        match caller.user() {
+            Some(user) if user.is_superuser_of(organization.id) => {}
+            Some(user) if user.organization.id != organization.id => return Err(Error::NotFound),
+            Some(_) => return Err(Error::Forbidden("You need to be a superuser.".into())),
+            None => {}
+        }
+        Ok(Self { caller: caller.clone(), organization })
+    }
+
+    pub async fn begin(&self) -> Result<(Change, Self)> {
+        let (mut change, caller) = self.caller.begin(self.id).await?;
+        let organization = organization_for(&mut change, &caller, self.id).await?;
+        Ok((change, Self::check(&caller, organization)?))
+    }
+
+    pub async fn read(&self) -> Result<Conn> {
+        self.caller.app.read().await
+    }
+
+    /// Their access to one of the organisation's teams, even a deleted one.
+    pub async fn in_team(&self, conn: &mut Conn, id: TeamId) -> Result<TeamAccess> {
+        let team = queries::team(conn, TeamKey::Id(id)).await?;
+        if team.organization_id != self.id {
+            return Err(Error::NotFound);
+        }
+        Ok(TeamAccess::unlimited(&self.caller, &self.organization, team))
+    }
+
+    pub fn rank(&self) -> Rank {
+        self.caller.user().map_or(Rank::Operator, |user| user.rank)
+    }
+
+    /// Nobody changes the account of someone who ranks higher.
+    pub fn must_reach(&self, person: &User) -> Result<()> {
+        if person.rank > self.rank() {
+            let message = format!("{} is an operator, so only an operator can do this.", person.name);
+            return Err(Error::Forbidden(message));
+        }
+        Ok(())
+    }
+}
+
+impl Deref for Superuser {
+    type Target = Organization;
+
+    fn deref(&self) -> &Organization {
+        &self.organization
+    }
+}
+
+/// Proof that the caller may create teams: a superuser, or holder of `team:create` in the site team.
+pub struct TeamCreator {
+    pub caller: Caller,
+    pub organization: Organization,
+    site: Permitted<need::CreateTeams>,
+}
+
+impl TeamCreator {
+    pub async fn check(conn: &mut Conn, caller: &Caller, organization: OrganizationId) -> Result<Self> {
+        match Permitted::enter(conn, caller, TeamKey::SiteOf(organization)).await {
+            Ok(site) if site.can(need::CreateTeams) => Ok(Self::of(site.require()?)),
+            Ok(_) | Err(Error::NotFound) => Err(Error::Forbidden(
+                "You need to be a superuser, or to hold team:create in the site team.".into(),
+            )),
+            Err(error) => Err(error),
+        }
+    }
+
+    pub async fn begin(&self) -> Result<(Change, Self)> {
+        let (change, site) = self.site.begin().await?;
+        Ok((change, Self::of(site)))
+    }
+
+    /// The right to seat the first owner of a team that this proof has just created.
+    pub fn founding(&self, team: Team) -> TeamAccess {
+        TeamAccess::unlimited(&self.caller, &self.organization, team)
+    }
+
+    fn of(site: Permitted<need::CreateTeams>) -> Self {
+        Self { caller: site.caller.clone(), organization: site.organization.clone(), site }
+    }
+}
+
+/// Proof that the caller runs the installation.
+pub struct Operator(SignedIn);
+
+impl Operator {
+    pub fn check(caller: &Caller) -> Result<Self> {
+        match SignedIn::check(caller)? {
+            user if user.is_operator() => Ok(Self(user)),
+            _ => Err(Error::Forbidden("You need to be an operator of this installation.".into())),
+        }
+    }
+
+    pub async fn begin(&self) -> Result<(Change, Self)> {
+        let (change, user) = self.0.begin().await?;
+        Ok((change, Self::check(&user.caller)?))
+    }
+}
+
+impl Deref for Operator {
+    type Target = SignedIn;
+
+    fn deref(&self) -> &SignedIn {
+        &self.0
+    }
+}
+
+/// Costs no statement in the usual case, where it is the caller's own.
+async fn organization_for(conn: &mut Conn, caller: &Caller, id: OrganizationId) -> Result<Organization> {
+    match caller.user().map(|user| &user.organization) {
+        Some(own) if own.id == id => Ok(own.clone()),
+        _ => queries::organization(conn, id).await,
+    }
+}

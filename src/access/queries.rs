@@ -1,0 +1,272 @@
+//! Reading the records that access is worked out from. Features share these.
+
+use sqlx::FromRow;
+
+use super::{Catalog, Organization, PermissionSet, Role, Standing, Team, User, standing::Ties};
+use crate::{
+    db::{Conn, Json, Sql, sql},
+    error::{Error, Result},
+    ids::{OrganizationId, RoleId, TeamId, UserId},
+    text,
+};
+
+macro_rules! organization_columns {
+    () => {
+        "o.id as organization_id, o.uuid as organization_uuid, o.name as organization_name,
+         o.time_zone, o.currency"
+    };
+}
+
+macro_rules! user_columns {
+    () => {
+        concat!(
+            "u.id, u.name, u.email, u.email_verified, u.state, u.rank, u.credentials_version, ",
+            organization_columns!()
+        )
+    };
+}
+
+macro_rules! team_columns {
+    () => {
+        "t.id, t.organization_id, t.name, t.slug, t.kind, t.seat_limit, t.deleted_at,
+         case when t.closes_at <= $now then 'closed' else t.state end as state"
+    };
+}
+
+/// The columns of [`Ties`], for a membership called `m`.
+macro_rules! ties_columns {
+    () => {
+        "m.id as membership_id, m.ends_at, m.left_as,
+         (select r.permissions || '\t' || r.name from roles r where r.id = m.role_id) as own_role,
+         (select string_agg(r.permissions || '\t' || r.name, '\n')
+          from team_roles tr join roles r on r.id = tr.role_id
+          where tr.team_id = m.team_id) as team_roles,
+         (select string_agg(r.permissions || '\t' || r.name, '\n')
+          from group_members gm
+          join team_groups g on g.id = gm.group_id join roles r on r.id = g.role_id
+          where gm.membership_id = m.id and (gm.ends_at is null or gm.ends_at > $now)) as group_roles"
+    };
+}
+
+/// The columns of a [`User`], from `users u` and `organizations o`.
+pub const USER_COLUMNS: &str = user_columns!();
+
+const USERS: &str =
+    concat!("select ", user_columns!(), " from users u join organizations o on o.id = u.organization_id");
+const ORGANIZATIONS: &str = concat!("select ", organization_columns!(), " from organizations o");
+const TEAMS: &str = concat!("select ", team_columns!(), " from teams t");
+const ROLES: &str = "select id, team_id, name, description, system, permissions, version from roles";
+
+pub async fn organization(conn: &mut Conn, id: OrganizationId) -> Result<Organization> {
+    sql!("where o.id = $1", id).after(ORGANIZATIONS).one(conn).await
+}
+
+pub async fn organization_by_uuid(conn: &mut Conn, uuid: &str) -> Result<Organization> {
+    sql!("where o.uuid = $1", uuid).after(ORGANIZATIONS).one(conn).await
+}
+
+/// Whichever organisation they are in: for ids that come from a session or a stored row.
+pub async fn any_user(conn: &mut Conn, id: UserId) -> Result<User> {
+    sql!("where u.id = $1", id).after(USERS).one(conn).await
+}
+
+pub async fn user(conn: &mut Conn, organization: OrganizationId, id: UserId) -> Result<User> {
+    sql!("where u.id = $1 and u.organization_id = $2", id, organization).after(USERS).one(conn).await
+}
+
+/// Addresses are unique in the installation, so this may find another organisation's user.
+pub async fn user_by_email(conn: &mut Conn, email: &str) -> Result<Option<User>> {
+    sql!("where u.email = $1", email).after(USERS).optional(conn).await
+}
+
+/// The active people of an organisation, or of one of its teams, who match what was typed.
+pub async fn people_like(
+    conn: &mut Conn,
+    organization: OrganizationId,
+    team: Option<TeamId>,
+    typed: &str,
+) -> Result<Vec<User>> {
+    let in_team = " and u.id in (select user_id from memberships where team_id = ? and live_until > $now)";
+    let people = sql!("where u.organization_id = $1 and u.state = 'active'", organization)
+        .after(USERS)
+        .when(in_team, team);
+    if let Ok(email) = text::email(typed) {
+        let exact = people.clone().with(" and u.email = ?", email).all(conn).await?;
+        if !exact.is_empty() {
+            return Ok(exact);
+        }
+    }
+    people.search("u.search", typed).push(" order by u.name_key, u.id limit 8").all(conn).await
+}
+
+/// The one person whom a picker's text names, by whole address or whole name. Empty means nobody.
+pub async fn pick(
+    conn: &mut Conn,
+    organization: OrganizationId,
+    team: Option<TeamId>,
+    (field, typed): (&'static str, &str),
+) -> Result<Option<User>> {
+    if typed.is_empty() {
+        return Ok(None);
+    }
+    let (key, email) = (text::fold(typed), text::email(typed).ok());
+    let mut people = people_like(conn, organization, team, typed).await?;
+    people.retain(|user| email.is_some() && user.email == email || text::fold(&user.name) == key);
+    let place = if team.is_some() { "this team" } else { "the organisation" };
+    match people.len() {
+        1 => Ok(people.pop()),
+        0 => Err(Error::field(field, format!("Nobody active in {place} has that name or address."))),
+        _ => Err(Error::field(field, "Several people have that name. Pick one by address.")),
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum TeamKey<'a> {
+    Id(TeamId),
+    /// Its slug now, or one that it had.
+    Slug(&'a str),
+    SiteOf(OrganizationId),
+}
+
+impl TeamKey<'_> {
+    fn narrow(self, teams: Sql) -> Sql {
+        match self {
+            Self::Id(id) => teams.with(" where t.id = ?", id),
+            Self::Slug(slug) => {
+                teams.with(" where t.id = (select team_id from team_slugs where slug = ?)", slug)
+            }
+            Self::SiteOf(id) => teams.with(" where t.organization_id = ? and t.kind = 'site'", id),
+        }
+    }
+}
+
+/// Finds deleted teams too.
+pub async fn team(conn: &mut Conn, key: TeamKey<'_>) -> Result<Team> {
+    key.narrow(sql!(TEAMS)).one(conn).await
+}
+
+/// A team and one person's standing in it, in one statement.
+pub async fn team_for(conn: &mut Conn, key: TeamKey<'_>, user: &User) -> Result<(Team, Standing)> {
+    #[derive(FromRow)]
+    struct Row {
+        #[sqlx(flatten)]
+        team: Team,
+        #[sqlx(flatten)]
+        ties: Ties,
+    }
+    let teams = sql!("from teams t left join memberships m on m.team_id = t.id and m.user_id = $1", user.id)
+        .after(concat!("select ", team_columns!(), ", ", ties_columns!()));
+    let Row { team, ties } = key.narrow(teams).one(conn).await?;
+    let standing = Standing::of(user, &team, &ties, conn.now);
+    Ok((team, standing))
+}
+
+/// The standing of several people of the team's organisation, in order of name.
+pub async fn standings(conn: &mut Conn, team: &Team, users: &[UserId]) -> Result<Vec<(User, Standing)>> {
+    #[derive(FromRow)]
+    struct Row {
+        #[sqlx(flatten)]
+        user: User,
+        #[sqlx(flatten)]
+        ties: Ties,
+    }
+    let rows: Vec<Row> = sql!(
+        "from users u join organizations o on o.id = u.organization_id
+         left join memberships m on m.user_id = u.id and m.team_id = $1
+         where u.id in $2:ids and +u.organization_id = $3 order by u.name_key, u.id",
+        team.id,
+        Json(users),
+        team.organization_id,
+    )
+    .after(concat!("select ", user_columns!(), ", ", ties_columns!()))
+    .all(conn)
+    .await?;
+    let standing = |Row { user, ties }| {
+        let standing = Standing::of(&user, team, &ties, conn.now);
+        (user, standing)
+    };
+    Ok(rows.into_iter().map(standing).collect())
+}
+
+#[derive(FromRow)]
+pub struct TeamLink {
+    pub id: TeamId,
+    pub name: String,
+    pub slug: String,
+}
+
+/// The first teams that someone can open, in the order that they joined them, the site team last.
+pub async fn teams_of(conn: &mut Conn, user: UserId) -> Result<Vec<TeamLink>> {
+    sql!(
+        "select t.id, t.name, t.slug from memberships m join teams t on t.id = m.team_id
+         where m.user_id = $1 and m.live_until > $now and m.role_id is not null
+           and t.deleted_at is null and t.state <> 'closed' and (t.closes_at is null or t.closes_at > $now)
+         order by t.kind = 'site', m.id limit 12",
+        user
+    )
+    .all(conn)
+    .await
+}
+
+/// The roles that can be held in a team: the system's, the organisation's, then its own.
+pub async fn roles(conn: &mut Conn, team: &Team) -> Result<Vec<Role>> {
+    let mut roles: Vec<Role> = sql!(ROLES, team.organization_id, team.id)
+        .push(" where organization_id = $1 and team_id is null union all ")
+        .push(ROLES)
+        .push(" where organization_id = $1 and team_id = $2")
+        .all(conn)
+        .await?;
+    roles.sort_by_key(|role| (role.team_id, role.id));
+    Ok(roles)
+}
+
+pub async fn role(conn: &mut Conn, team: &Team, id: RoleId) -> Result<Role> {
+    sql!(
+        "where id = $1 and organization_id = $2 and (team_id is null or team_id = $3)",
+        id,
+        team.organization_id,
+        team.id
+    )
+    .after(ROLES)
+    .one(conn)
+    .await
+}
+
+/// The role that a form's `role` field names. Only the site team lets it be left empty.
+pub async fn role_named(conn: &mut Conn, team: &Team, name: &str) -> Result<Option<Role>> {
+    if name.is_empty() && team.is_site() {
+        return Ok(None);
+    }
+    let key = text::fold(name);
+    let role = sql!(
+        "where name_key = $1 and organization_id = $2 and (team_id is null or team_id = $3)",
+        key,
+        team.organization_id,
+        team.id
+    )
+    .after(ROLES)
+    .optional(conn)
+    .await?;
+    role.map(Some).ok_or_else(|| Error::field("role", "Choose one of this team’s roles."))
+}
+
+/// What every member of the team inherits from the team's own roles.
+pub async fn inherited(conn: &mut Conn, team: TeamId) -> Result<PermissionSet> {
+    let patterns: Vec<String> = sql!(
+        "select r.permissions from team_roles tr join roles r on r.id = tr.role_id where tr.team_id = $1",
+        team
+    )
+    .column(conn)
+    .await?;
+    Ok(PermissionSet::parse(&patterns.join(" ")))
+}
+
+pub async fn catalog(conn: &mut Conn, organization: OrganizationId) -> Result<Catalog> {
+    sql!(
+        "select code, name, category from permissions where organization_id = $1 order by code",
+        organization
+    )
+    .all(conn)
+    .await
+    .map(Catalog::with_custom)
+}

@@ -1,0 +1,94 @@
+//! Signing in and out, and setting a forgotten password.
+
+use askama::Template;
+use axum::extract::State;
+
+use crate::{
+    access::{SignedIn, User},
+    accounts::{
+        resets,
+        sessions::{self, Auth},
+    },
+    error::Result,
+    state::App,
+    web::{Form, Param, Query, Reply, paths},
+};
+
+#[derive(Template)]
+#[template(path = "accounts/login.html")]
+struct LoginPage<'a> {
+    form: &'a Form,
+}
+
+pub async fn login_form(user: Option<SignedIn>, Query(query): Query) -> Result<Reply> {
+    let next = paths::on_this_site(query.value("next"));
+    if user.is_some() {
+        return Ok(Reply::to(next));
+    }
+    draw_login(&Form::default().with("next", next))
+}
+
+pub async fn login(auth: Auth, Query(query): Query, mut form: Form) -> Result<Reply> {
+    if form.value("next").is_empty() {
+        form.set("next", query.value("next"));
+    }
+    match form.submit(|credentials| sessions::sign_in(&auth, credentials)).await? {
+        Some(()) => Ok(Reply::to(paths::on_this_site(form.value("next")))),
+        None => draw_login(&form),
+    }
+}
+
+fn draw_login(form: &Form) -> Result<Reply> {
+    Ok(Reply::form(form, &LoginPage { form })?.unframed())
+}
+
+/// `next` lets an invitation's page offer to switch account and come back.
+pub async fn logout(auth: Auth, form: Form) -> Result<Reply> {
+    auth.logout().await?;
+    Ok(match paths::on_this_site(form.value("next")) {
+        paths::HOME => Reply::to(paths::LOGIN).toast("You are signed out."),
+        next => Reply::to(next),
+    })
+}
+
+#[derive(Template)]
+#[template(path = "accounts/forgot.html")]
+struct ForgotPage<'a> {
+    form: &'a Form,
+    sends_mail: bool,
+    sent: bool,
+}
+
+pub async fn forgot_form(State(app): State<App>) -> Result<Reply> {
+    let page = ForgotPage { form: &Form::default(), sends_mail: app.sends_mail(), sent: false };
+    Ok(Reply::page(&page)?.unframed())
+}
+
+pub async fn forgot(State(app): State<App>, mut form: Form) -> Result<Reply> {
+    let sent = form.submit(|input| resets::request(&app, input)).await?.is_some();
+    Ok(Reply::form(&form, &ForgotPage { form: &form, sends_mail: app.sends_mail(), sent })?.unframed())
+}
+
+#[derive(Template)]
+#[template(path = "accounts/reset.html")]
+struct ResetPage<'a> {
+    form: &'a Form,
+    /// `None` if the link is no longer good.
+    user: Option<User>,
+}
+
+pub async fn reset_form(State(app): State<App>, Param(token): Param<String>) -> Result<Reply> {
+    draw_reset(&app, &token, Form::default()).await
+}
+
+pub async fn reset(State(app): State<App>, Param(token): Param<String>, mut form: Form) -> Result<Reply> {
+    match form.submit(|input| resets::redeem(&app, &token, input)).await? {
+        Some(()) => Ok(Reply::to(paths::LOGIN).toast("Your password is set. Sign in with it.")),
+        None => draw_reset(&app, &token, form).await,
+    }
+}
+
+async fn draw_reset(app: &App, token: &str, mut form: Form) -> Result<Reply> {
+    let user = form.catch(resets::open(&mut app.read().await?, token).await)?.map(|(user, _)| user);
+    Ok(Reply::form(&form, &ResetPage { form: &form, user })?.unframed())
+}

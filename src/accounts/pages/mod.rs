@@ -1,0 +1,4 @@
+//! Pages for getting in, and for one's own account.
+
+pub mod account;
+pub mod entry;

@@ -1,0 +1,296 @@
+//! Sessions: axum-login and tower-sessions over a store of our own, which keeps only a hash of
+//! each id and knows whose it is.
+
+use std::{
+    fmt,
+    sync::{Arc, Mutex, OnceLock},
+    time::Duration,
+};
+
+use async_trait::async_trait;
+use axum::{
+    extract::{Request, State},
+    middleware::Next,
+    response::{IntoResponse, Response},
+};
+use axum_login::{AuthManagerLayerBuilder, AuthUser, AuthnBackend};
+use sqlx::FromRow;
+use tower::{Layer, ServiceExt, service_fn};
+use tower_sessions::{
+    Expiry, SessionManagerLayer, SessionStore,
+    cookie::{SameSite, time},
+    session::{Id, Record},
+    session_store,
+};
+
+use super::{Credentials, throttle};
+use crate::{
+    access::{Caller, SignedIn, User, queries::USER_COLUMNS},
+    audit::{Area, Event, Via},
+    clock::{DAY, Instant},
+    db::{Json, Page, Window, sql},
+    error::{Error, Result},
+    ids::{SessionId, UserId},
+    secrets,
+    state::App,
+    web::Client,
+};
+
+/// From signing in, however much the session is used: reading a page writes nothing.
+const LIFETIME: Duration = DAY.saturating_mul(14);
+const COOKIE_LIFETIME: time::Duration = time::Duration::seconds(LIFETIME.as_secs() as i64);
+const LOGIN_KEY: &str = "login";
+
+pub type Auth = axum_login::AuthSession<Store>;
+
+/// Puts a [`Caller`] on the request if its cookie names a live session.
+///
+/// The layers are made for each request, around a [`Store`] of its own. That lets the store read
+/// the session and its user in one statement, and report a database failure as what it is.
+pub async fn identify(State(app): State<App>, client: Client, request: Request, next: Next) -> Response {
+    let store = Store(Arc::new(Visit {
+        app: app.clone(),
+        client,
+        loaded: OnceLock::new(),
+        failure: Mutex::new(None),
+    }));
+    let sessions = SessionManagerLayer::new(store.clone())
+        // The prefix stops a sibling domain from planting a cookie.
+        .with_name(if app.is_https() { "__Host-muster_session" } else { "muster_session" })
+        .with_secure(app.is_https())
+        .with_same_site(SameSite::Lax)
+        .with_expiry(Expiry::OnInactivity(COOKIE_LIFETIME));
+    let pages = service_fn(move |mut request: Request| {
+        let (app, next) = (app.clone(), next.clone());
+        async move {
+            if let Some(auth) = request.extensions().get::<Auth>().cloned()
+                && let Some(account) = auth.user().await
+            {
+                request.extensions_mut().insert(Caller::of_user(&app, account.user, Via::Web));
+            }
+            Ok::<_, std::convert::Infallible>(next.run(request).await)
+        }
+    });
+    let layer = AuthManagerLayerBuilder::new(store.clone(), sessions).with_data_key(LOGIN_KEY).build();
+    let Ok(response) = layer.layer(pages).oneshot(request).await;
+    let failure = store.0.failure.lock().ok().and_then(|mut failure| failure.take());
+    failure.map_or(response, IntoResponse::into_response)
+}
+
+/// Checks a password and, if it is right, starts a session.
+pub async fn sign_in(auth: &Auth, credentials: Credentials) -> Result<()> {
+    let account = auth.authenticate(credentials).await?.ok_or(Error::SignedOut)?;
+    start(auth, Arc::unwrap_or_clone(account.user)).await
+}
+
+/// Signs `user` in under a new session id, whoever was signed in before.
+pub async fn start(auth: &Auth, user: User) -> Result<()> {
+    auth.logout().await?;
+    Ok(auth.login(&Account::of(user)).await?)
+}
+
+#[derive(FromRow)]
+pub struct Session {
+    pub id: SessionId,
+    token_hash: String,
+    pub user_agent: String,
+    pub address: String,
+    pub created_at: Instant,
+}
+
+impl Session {
+    pub fn is(&self, current: &tower_sessions::Session) -> bool {
+        current.id().is_some_and(|id| stored(&id) == self.token_hash)
+    }
+}
+
+pub async fn list(user: &SignedIn, window: Window) -> Result<Page<Session>> {
+    sql!("from sessions where user_id = $1 and expires_at > $now", user.id)
+        .page(
+            &mut user.read().await?,
+            "select id, token_hash, user_agent, address, created_at",
+            "id desc",
+            window,
+        )
+        .await
+}
+
+pub async fn end(user: &SignedIn, session: SessionId) -> Result<()> {
+    let (mut change, user) = user.begin().await?;
+    sql!("delete from sessions where id = $1 and user_id = $2 returning id", session, user.id)
+        .value::<SessionId>(&mut change)
+        .await?;
+    change.record(Event::new(Area::Person, "session_ended", "ended one of their sessions").person(user.id));
+    change.commit().await
+}
+
+pub async fn end_others(user: &SignedIn, current: &tower_sessions::Session) -> Result<()> {
+    let current = stored(&current.id().ok_or(Error::SignedOut)?);
+    let (mut change, user) = user.begin().await?;
+    sql!("delete from sessions where user_id = $1 and token_hash <> $2", user.id, current)
+        .run(&mut change)
+        .await?;
+    change.record(Event::new(Area::Person, "session_ended", "ended their other sessions").person(user.id));
+    change.commit().await
+}
+
+fn stored(id: &Id) -> String {
+    secrets::hash(&id.to_string())
+}
+
+#[derive(Clone, Debug)]
+pub struct Account {
+    user: Arc<User>,
+    credentials_version: String,
+}
+
+impl Account {
+    fn of(user: User) -> Self {
+        Self { credentials_version: user.credentials_version.to_string(), user: Arc::new(user) }
+    }
+}
+
+impl AuthUser for Account {
+    type Id = UserId;
+
+    fn id(&self) -> UserId {
+        self.user.id
+    }
+
+    fn session_auth_hash(&self) -> &[u8] {
+        self.credentials_version.as_bytes()
+    }
+}
+
+/// One request's session store and login backend.
+#[derive(Clone)]
+pub struct Store(Arc<Visit>);
+
+struct Visit {
+    app: App,
+    client: Client,
+    loaded: OnceLock<Account>,
+    failure: Mutex<Option<Error>>,
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Store")
+    }
+}
+
+impl AuthnBackend for Store {
+    type User = Account;
+    type Credentials = Credentials;
+    type Error = Error;
+
+    async fn authenticate(&self, credentials: Credentials) -> Result<Option<Account>> {
+        let user = super::authenticate(&self.0.app, &self.0.client.address, credentials).await?;
+        Ok(Some(Account::of(user)))
+    }
+
+    async fn get_user(&self, id: &UserId) -> Result<Option<Account>> {
+        Ok(self.0.loaded.get().filter(|account| account.user.id == *id).cloned())
+    }
+}
+
+#[async_trait]
+impl SessionStore for Store {
+    async fn create(&self, record: &mut Record) -> session_store::Result<()> {
+        // After a sign-out the record still carries the old id, which must not come back.
+        record.id = Id::default();
+        self.noting(self.insert(record).await)
+    }
+
+    async fn save(&self, record: &Record) -> session_store::Result<()> {
+        let update = sql!(
+            "update sessions set data = $2 where token_hash = $1",
+            stored(&record.id),
+            Json(&record.data)
+        );
+        self.noting(self.write(update).await)
+    }
+
+    async fn load(&self, id: &Id) -> session_store::Result<Option<Record>> {
+        self.noting(self.select(id).await)
+    }
+
+    async fn delete(&self, id: &Id) -> session_store::Result<()> {
+        self.noting(self.write(sql!("delete from sessions where token_hash = $1", stored(id))).await)
+    }
+}
+
+impl Store {
+    async fn select(&self, id: &Id) -> Result<Option<Record>> {
+        #[derive(FromRow)]
+        struct Row {
+            #[sqlx(flatten)]
+            user: User,
+            data: Json<std::collections::HashMap<String, serde_json::Value>>,
+        }
+        let row = sql!("select s.data, ", stored(id)).push(USER_COLUMNS).push(
+            " from sessions s join users u on u.id = s.user_id join organizations o on o.id = u.organization_id
+              where s.token_hash = $1 and s.expires_at > $now and u.state = 'active'",
+        );
+        let Some(Row { user, data }) = row.optional(&mut self.0.app.read().await?).await? else {
+            return Ok(None);
+        };
+        self.0.loaded.get_or_init(|| Account::of(user));
+        // The row's own expiry, by our clock, is the one that counts.
+        let expiry_date = time::OffsetDateTime::now_utc() + COOKIE_LIFETIME;
+        Ok(Some(Record { id: *id, data: data.0, expiry_date }))
+    }
+
+    async fn insert(&self, record: &Record) -> Result<()> {
+        let login = record.data.get(LOGIN_KEY).ok_or_else(|| Error::internal("a session has no user"))?;
+        let user: UserId = serde_json::from_value(login["user_id"].clone())?;
+        let (client, mut conn) = (&self.0.client, self.0.app.write().await?);
+        let email: Option<String> = sql!(
+            "update users set last_sign_in_at = $now, sign_in_count = sign_in_count + 1 where id = $1 returning email",
+            user
+        )
+        .value(&mut conn)
+        .await?;
+        sql!("delete from sessions where user_id = $1 and expires_at <= $now", user).run(&mut conn).await?;
+        sql!(
+            "insert into sessions (token_hash, user_id, data, user_agent, address, created_at, expires_at)
+             values ($1, $2, $3, $4, $5, $now, $6)",
+            stored(&record.id),
+            user,
+            Json(&record.data),
+            client.user_agent,
+            client.address,
+            conn.now + LIFETIME,
+        )
+        .run(&mut conn)
+        .await?;
+        throttle::forgive(&mut conn, email.as_deref().unwrap_or("")).await?;
+        conn.commit().await
+    }
+
+    async fn write(&self, statement: crate::db::Sql) -> Result<()> {
+        let mut conn = self.0.app.write().await?;
+        statement.run(&mut conn).await?;
+        conn.commit().await
+    }
+
+    /// tower-sessions answers any failure with an empty 500, so the real one is kept aside.
+    fn noting<T>(&self, outcome: Result<T>) -> session_store::Result<T> {
+        outcome.map_err(|error| {
+            let detail = error.detail();
+            if let Ok(mut failure) = self.0.failure.lock() {
+                *failure = Some(error);
+            }
+            session_store::Error::Backend(detail)
+        })
+    }
+}
+
+impl From<axum_login::Error<Store>> for Error {
+    fn from(error: axum_login::Error<Store>) -> Self {
+        match error {
+            axum_login::Error::Backend(error) => error,
+            axum_login::Error::Session(error) => Self::internal(error),
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! The command line.
+
+mod serve;
+mod users;
+
+use std::{io::IsTerminal, process::ExitCode};
+
+use clap::{Parser, Subcommand, error::ErrorKind};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::{filter::Targets, fmt, prelude::*};
+
+use crate::{
+    clock::Clock,
+    config::{LogFormat, LogLevel, Settings},
+    error::Error,
+    state::App,
+};
+
+/// Who is in which team, what they may do and what they may spend.
+///
+/// With no command, Muster serves its console. Each setting is a flag or a MUSTER_* variable.
+#[derive(Parser)]
+#[command(name = "muster", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+
+    #[command(flatten)]
+    settings: Settings,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Serve the console (the default)
+    Serve,
+    /// Serve a sample company from a throw-away database
+    Demo(serve::Demo),
+    /// Create the first organisation and its operator, without a browser
+    Setup(users::Setup),
+    /// Manage accounts
+    #[command(subcommand)]
+    User(users::UserCommand),
+}
+
+/// Why a command stopped, in one line.
+struct Failure(String);
+
+impl From<String> for Failure {
+    fn from(line: String) -> Self {
+        Self(line)
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self(error.detail())
+    }
+}
+
+type Outcome = Result<(), Failure>;
+
+/// Runs the `muster` program with this process's arguments and environment.
+pub fn run() -> ExitCode {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) if matches!(error.kind(), ErrorKind::InvalidValue | ErrorKind::ValueValidation) => {
+            let text = error.to_string();
+            let words = text.split("\n\n").next().unwrap_or("").split_whitespace();
+            eprintln!("{}", words.collect::<Vec<_>>().join(" "));
+            return ExitCode::from(2);
+        }
+        Err(error) => error.exit(),
+    };
+    start_logging(&cli.settings);
+    let runtime = tokio::runtime::Runtime::new().map_err(|error| Failure(format!("cannot start: {error}")));
+    match runtime.and_then(|runtime| runtime.block_on(dispatch(cli))) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Failure(line)) => {
+            eprintln!("error: {line}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn dispatch(Cli { command, settings }: Cli) -> Outcome {
+    match command.unwrap_or(Command::Serve) {
+        Command::Serve => serve::serve(settings).await,
+        Command::Demo(demo) => demo.run(settings).await,
+        Command::Setup(setup) => with_app(&settings, async |app| setup.run(app).await).await,
+        Command::User(command) => with_app(&settings, async |app| command.run(app).await).await,
+    }
+}
+
+async fn with_app(settings: &Settings, command: impl AsyncFnOnce(&App) -> Outcome) -> Outcome {
+    let app = App::open(settings, Clock::default()).await?;
+    let outcome = command(&app).await;
+    app.db.close().await;
+    outcome
+}
+
+fn start_logging(settings: &Settings) {
+    let level = match settings.log {
+        LogLevel::Error => LevelFilter::ERROR,
+        LogLevel::Warn => LevelFilter::WARN,
+        LogLevel::Info => LevelFilter::INFO,
+        LogLevel::Debug => LevelFilter::DEBUG,
+    };
+    // Libraries stay quiet: their failures reach our own log, and their detail may hold secrets.
+    let targets = Targets::new().with_target("muster", level);
+    let lines = fmt::layer().with_writer(std::io::stderr).with_target(false);
+    let log = tracing_subscriber::registry().with(targets);
+    match settings.log_format {
+        LogFormat::Text => log.with(lines.with_ansi(std::io::stderr().is_terminal())).init(),
+        LogFormat::Json => log.with(lines.json().flatten_event(true)).init(),
+    }
+}

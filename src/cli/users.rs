@@ -1,0 +1,105 @@
+//! `muster setup` and `muster user`.
+
+use clap::{Args, Subcommand};
+
+use super::{Failure, Outcome};
+use crate::{
+    access::{self, Caller, Superuser, User},
+    accounts::{PasswordHash, resets},
+    audit::Via,
+    organizations::{self, SetupInput},
+    secrets,
+    state::App,
+    text,
+};
+
+#[derive(Args)]
+pub struct Setup {
+    /// The organisation's name
+    #[arg(long, value_name = "NAME")]
+    organization: String,
+
+    /// The operator's address, with which they sign in
+    #[arg(long, value_name = "ADDR")]
+    email: String,
+
+    /// Read the operator's password from the first line of standard input
+    #[arg(long, required = true)]
+    password_stdin: bool,
+
+    /// The operator's name [default: made from the address]
+    #[arg(long)]
+    name: Option<String>,
+
+    /// An IANA time zone, such as Europe/Berlin
+    #[arg(long, value_name = "ZONE", default_value = "UTC")]
+    time_zone: String,
+
+    /// An ISO 4217 code, such as EUR
+    #[arg(long, value_name = "CODE", default_value = "USD")]
+    currency: String,
+}
+
+impl Setup {
+    pub async fn run(self, app: &App) -> Outcome {
+        let Self { organization, email, name, time_zone, currency, .. } = self;
+        let (organization, name) = (organization.trim().into(), name.unwrap_or_default().trim().into());
+        let input = SetupInput { organization, name, email, password: read_password()?, time_zone, currency };
+        let operator = organizations::set_up(&command_line(app), input).await?;
+        println!(
+            "{} is set up. Start Muster and sign in as {}.",
+            operator.organization.name,
+            operator.address()
+        );
+        Ok(())
+    }
+}
+
+#[derive(Subcommand)]
+pub enum UserCommand {
+    /// Give someone a new password, and end their sessions
+    ResetPassword {
+        /// Their address
+        #[arg(long, value_name = "ADDR")]
+        email: String,
+
+        /// Read it from the first line of standard input, instead of making one and printing it
+        #[arg(long)]
+        password_stdin: bool,
+    },
+}
+
+impl UserCommand {
+    pub async fn run(self, app: &App) -> Outcome {
+        let Self::ResetPassword { email, password_stdin } = self;
+        let user = find_user(app, &email).await?;
+        let password = if password_stdin { read_password()? } else { secrets::token()[..20].into() };
+        let hash = PasswordHash::new("password", password.clone()).await?;
+        resets::force(&Superuser::check(&command_line(app), user.organization.clone())?, user.id, &hash)
+            .await?;
+        eprintln!("{} has a new password, and their sessions have ended.", user.address());
+        if !user.is_active() {
+            eprintln!("They are {}, and cannot sign in until a superuser restores them.", user.state);
+        }
+        if !password_stdin {
+            println!("{password}");
+        }
+        Ok(())
+    }
+}
+
+fn command_line(app: &App) -> Caller {
+    Caller::system(app, "The command line", Via::CommandLine)
+}
+
+async fn find_user(app: &App, typed: &str) -> Result<User, Failure> {
+    let email = text::email(typed)?;
+    let user = access::queries::user_by_email(&mut app.read().await?, &email).await?;
+    user.ok_or_else(|| Failure(format!("nobody has the address {email}")))
+}
+
+fn read_password() -> Result<String, Failure> {
+    let mut line = String::new();
+    std::io::stdin().read_line(&mut line).map_err(|error| format!("cannot read the password: {error}"))?;
+    Ok(line.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']).into())
+}

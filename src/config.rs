@@ -1,0 +1,115 @@
+//! Settings, from flags or `MUSTER_*` variables. Each is checked before anything starts.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use lettre::message::Mailbox;
+use url::Url;
+
+/// Where the data lives, and how the outside world is reached.
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Settings")]
+pub struct Settings {
+    /// Folder for the SQLite database and the encryption key
+    #[arg(long, env = "MUSTER_DATA_DIR", global = true, value_name = "DIR", default_value = "data")]
+    pub data_dir: PathBuf,
+
+    /// postgres://user:password@host/database, to use PostgreSQL instead of SQLite
+    #[arg(long, env = "MUSTER_DATABASE_URL", global = true, value_name = "URL", hide_env_values = true)]
+    pub database_url: Option<String>,
+
+    /// Address and port to serve on
+    #[arg(long, env = "MUSTER_LISTEN", global = true, value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    pub listen: String,
+
+    /// The address that people open, used in every link [default: http://ADDR]
+    #[arg(long, env = "MUSTER_BASE_URL", global = true, value_name = "URL")]
+    pub base_url: Option<String>,
+
+    /// smtps://user:password@host or smtp://host:port; without it, links are copied by hand
+    #[arg(long, env = "MUSTER_SMTP_URL", global = true, value_name = "URL", hide_env_values = true)]
+    pub smtp_url: Option<String>,
+
+    /// Sender of mail [default: Muster <muster@ the base URL's host>]
+    #[arg(long, env = "MUSTER_MAIL_FROM", global = true, value_name = "MAILBOX")]
+    pub mail_from: Option<String>,
+
+    /// Encryption key of 32 characters or more [default: DIR/secret.key, made on first start]
+    #[arg(long, env = "MUSTER_SECRET_KEY", global = true, value_name = "KEY", hide_env_values = true)]
+    pub secret_key: Option<String>,
+
+    /// The least severe level that is logged
+    #[arg(long, env = "MUSTER_LOG", global = true, value_name = "LEVEL", default_value = "info")]
+    pub log: LogLevel,
+
+    /// How log lines are written to standard error
+    #[arg(long, env = "MUSTER_LOG_FORMAT", global = true, value_name = "FORMAT", default_value = "text")]
+    pub log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum LogLevel {
+    Error,
+    Warn,
+    Info,
+    Debug,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+/// Refusals never repeat a URL or a key: either may be a secret.
+impl Settings {
+    pub fn postgres_url(&self) -> Result<Option<&str>, String> {
+        let known = |url| Url::parse(url).is_ok_and(|url| matches!(url.scheme(), "postgres" | "postgresql"));
+        match given(&self.database_url) {
+            Some(url) if !known(url) => Err("MUSTER_DATABASE_URL must look like \
+                postgres://user:password@host/database; leave it out to use SQLite"
+                .into()),
+            url => Ok(url),
+        }
+    }
+
+    /// An origin such as `https://muster.example.com`, with no slash at the end.
+    pub fn base_url(&self) -> Result<String, String> {
+        let Some(url) = given(&self.base_url) else {
+            let reachable = self.listen.replace("0.0.0.0:", "127.0.0.1:").replace("[::]:", "[::1]:");
+            return Ok(format!("http://{reachable}"));
+        };
+        Url::parse(url)
+            .ok()
+            .filter(|url| matches!(url.scheme(), "http" | "https"))
+            .map(|url| (url.origin().ascii_serialization(), url))
+            .filter(|(origin, url)| url.as_str().trim_end_matches('/') == origin)
+            .map(|(origin, _)| origin)
+            .ok_or("MUSTER_BASE_URL must look like https://muster.example.com, with no path".into())
+    }
+
+    pub fn smtp_url(&self) -> Option<&str> {
+        given(&self.smtp_url)
+    }
+
+    pub fn mail_from(&self) -> Result<Mailbox, String> {
+        let base = Url::parse(&self.base_url()?).ok();
+        let domain = base.as_ref().and_then(Url::domain).unwrap_or("localhost");
+        given(&self.mail_from)
+            .unwrap_or(&format!("Muster <muster@{domain}>"))
+            .parse()
+            .map_err(|_| "MUSTER_MAIL_FROM must look like Muster <muster@example.com>".into())
+    }
+
+    pub fn secret_key(&self) -> Result<Option<&str>, String> {
+        match given(&self.secret_key) {
+            Some(key) if key.len() < 32 => Err("MUSTER_SECRET_KEY must have at least 32 characters".into()),
+            key => Ok(key),
+        }
+    }
+}
+
+/// An empty variable counts as not set, as service managers often leave them.
+fn given(setting: &Option<String>) -> Option<&str> {
+    setting.as_deref().map(str::trim).filter(|value| !value.is_empty())
+}

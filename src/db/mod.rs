@@ -1,0 +1,178 @@
+//! Pools and transactions: the only place that knows which engine is in use.
+
+mod migrations;
+mod page;
+mod sql;
+mod values;
+
+use std::{path::Path, time::Duration};
+
+use sqlx::{Any, AnyConnection, AnyPool, Connection, Transaction, any::AnyPoolOptions, pool::PoolConnection};
+
+pub use self::{
+    page::{Page, Window},
+    sql::{Sql, counted, statements},
+    values::{Bind, Flag, Json, Value},
+};
+pub(crate) use self::{
+    sql::sql,
+    values::{ids, stored_as_integer, stored_as_text, words},
+};
+use crate::{
+    clock::{Clock, Instant},
+    error::{Error, Result},
+};
+
+/// How long a request waits for a connection before it is told to try again.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Engine {
+    Sqlite,
+    Postgres,
+}
+
+pub struct Db {
+    engine: Engine,
+    readers: AnyPool,
+    writers: AnyPool,
+}
+
+impl Db {
+    pub async fn sqlite(file: &Path) -> Result<Self, String> {
+        sqlx::any::install_default_drivers();
+        let failed = |error: String| format!("cannot open {}: {error}", file.display());
+        let absolute = std::path::absolute(file).map_err(|error| failed(error.to_string()))?;
+        let url = url::Url::from_file_path(absolute).map_err(|()| failed("not a path".into()))?;
+        let url = format!("sqlite://{}?mode=rwc", url.path());
+        let pool = |size, pragmas: &'static str| {
+            let options = pool_options(size).after_connect(move |conn, _| {
+                Box::pin(async move { sqlx::raw_sql(pragmas).execute(conn).await.map(drop) })
+            });
+            options.connect_lazy(&url).map_err(|error| failed(error.to_string()))
+        };
+        let db = Self {
+            engine: Engine::Sqlite,
+            readers: pool(4, "pragma query_only = on")?,
+            writers: pool(
+                1,
+                "pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on",
+            )?,
+        };
+        let mut conn = db.writers.acquire().await.map_err(|error| failed(error.to_string()))?;
+        migrations::run(&mut conn, db.engine).await.map_err(failed)?;
+        Ok(db)
+    }
+
+    pub async fn postgres(url: &str) -> Result<Self, String> {
+        sqlx::any::install_default_drivers();
+        let failed = |error: String| format!("cannot use MUSTER_DATABASE_URL: {error}");
+        // A pool would keep retrying and then report only that it timed out.
+        let mut conn = tokio::time::timeout(PATIENCE, AnyConnection::connect(url))
+            .await
+            .map_err(|_| failed("the server does not answer".into()))?
+            .map_err(|error| failed(error.to_string()))?;
+        migrations::run(&mut conn, Engine::Postgres).await.map_err(failed)?;
+        // Two pools, so that changes queued behind a lock cannot starve reading.
+        let pool = |size| pool_options(size).connect_lazy(url).map_err(|e| failed(e.to_string()));
+        Ok(Self { engine: Engine::Postgres, readers: pool(8)?, writers: pool(4)? })
+    }
+
+    pub async fn read(&self, clock: &Clock) -> Result<Conn> {
+        let link = Link::Reading(self.readers.acquire().await?);
+        Ok(Conn { link, engine: self.engine, now: clock.now() })
+    }
+
+    pub async fn write(&self, clock: &Clock) -> Result<Conn> {
+        let begin = match self.engine {
+            Engine::Sqlite => "begin immediate",
+            Engine::Postgres => "begin isolation level read committed",
+        };
+        let link = Link::Writing(self.writers.begin_with(begin).await?);
+        Ok(Conn { link, engine: self.engine, now: clock.now() })
+    }
+
+    /// Refreshes the planner's statistics, as is due after filling tables in bulk.
+    pub async fn analyze(&self) -> Result<()> {
+        let statement = match self.engine {
+            Engine::Sqlite => "analyze",
+            Engine::Postgres => "vacuum analyze",
+        };
+        sqlx::raw_sql(statement).execute(&self.writers).await?;
+        Ok(())
+    }
+
+    pub async fn close(&self) {
+        self.readers.close().await;
+        self.writers.close().await;
+    }
+}
+
+fn pool_options(size: u32) -> AnyPoolOptions {
+    // Only a connection that has lain idle is worth a round trip to see that it is still there.
+    AnyPoolOptions::new()
+        .max_connections(size)
+        .acquire_timeout(PATIENCE)
+        .test_before_acquire(false)
+        .before_acquire(|conn, about| {
+            Box::pin(async move { Ok(about.idle_for.as_secs() < 1 || conn.ping().await.is_ok()) })
+        })
+}
+
+/// A connection or an open transaction, and the one instant at which its statements read the clock.
+/// A transaction that is dropped rolls back.
+///
+/// Hold one at a time: a task that waits for a second while keeping its first can exhaust a pool.
+pub struct Conn {
+    link: Link,
+    engine: Engine,
+    pub now: Instant,
+}
+
+enum Link {
+    Reading(PoolConnection<Any>),
+    Writing(Transaction<'static, Any>),
+}
+
+impl Conn {
+    /// Waits until no other transaction holds this row. SQLite's one writer holds them all.
+    pub async fn lock(&mut self, table: &'static str, id: impl Bind) -> Result<()> {
+        if self.engine == Engine::Postgres {
+            let row = sql!("select 1 from ").push(table).with(" where id = ?", id);
+            row.push(" for no key update").run(self).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn ping(&mut self) -> Result<()> {
+        sql!("select 1 from installation").exists(self).await.map(drop)
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        match self.link {
+            Link::Writing(transaction) => Ok(transaction.commit().await?),
+            Link::Reading(_) => Err(Error::internal("a reading connection has nothing to commit")),
+        }
+    }
+
+    fn raw(&mut self) -> &mut AnyConnection {
+        match &mut self.link {
+            Link::Reading(conn) => conn,
+            Link::Writing(transaction) => transaction,
+        }
+    }
+}
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        let passing = match &error {
+            sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed | sqlx::Error::Io(_) => true,
+            // SQLite's "busy"; PostgreSQL's shutting down, starting up and out of connections.
+            sqlx::Error::Database(error) => {
+                matches!(error.code().as_deref(), Some("5" | "57P01" | "57P02" | "57P03" | "53300"))
+            }
+            _ => false,
+        };
+        if passing { Self::Unavailable(error.into()) } else { Self::internal(error) }
+    }
+}

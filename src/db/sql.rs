@@ -1,0 +1,177 @@
+//! Statements, written once for both engines.
+//!
+//! A statement's text is made only of `&'static str` pieces, so users' text can only be bound.
+//! Besides `$1`, `$2`, … the text may use:
+//!
+//! | Spelling | Meaning |
+//! |---|---|
+//! | `$now` | the connection's instant |
+//! | `in $1:ids`, `in $1:texts` | the items of a list bound as [`Json`](super::Json) |
+//! | `from $1:rows` | a list of tuples bound likewise; `value ->> 0` is a row's first field |
+
+use std::{cell::Cell, fmt::Write};
+
+use sqlx::{
+    Any, Arguments, AssertSqlSafe, Decode, FromRow, Row, Type,
+    any::{AnyArguments, AnyRow},
+};
+
+use super::{Bind, Conn, Engine, Value};
+use crate::{
+    error::{Error, Result},
+    text,
+};
+
+/// `sql!("select … where id = $1", id)`
+macro_rules! sql {
+    ($text:expr $(, $value:expr)* $(,)?) => {
+        $crate::db::Sql::new($text, vec![$($crate::db::Bind::bind(&$value)),*])
+    };
+}
+pub(crate) use sql;
+
+tokio::task_local! {
+    static STATEMENTS: Cell<u32>;
+}
+
+/// Runs `work` with a count of its own for [`statements`] to read.
+pub fn counted<F: Future>(work: F) -> impl Future<Output = F::Output> {
+    STATEMENTS.scope(Cell::new(0), work)
+}
+
+pub fn statements() -> u32 {
+    STATEMENTS.try_with(Cell::get).unwrap_or(0)
+}
+
+#[derive(Clone)]
+#[must_use]
+pub struct Sql {
+    pub(super) text: String,
+    values: Vec<Value>,
+}
+
+impl Sql {
+    pub fn new(text: &'static str, values: Vec<Value>) -> Self {
+        Self { text: text.into(), values }
+    }
+
+    /// Puts `text` in front, as a shared `select` goes before each caller's `where`.
+    pub fn after(mut self, text: &'static str) -> Self {
+        self.text.insert(0, ' ');
+        self.text.insert_str(0, text);
+        self
+    }
+
+    pub fn push(mut self, text: &'static str) -> Self {
+        self.text.push_str(text);
+        self
+    }
+
+    /// Appends `text`, in which each `?` stands for `value`.
+    pub fn with(mut self, text: &'static str, value: impl Bind) -> Self {
+        self.values.push(value.bind());
+        self.text.push_str(&text.replace('?', &format!("${}", self.values.len())));
+        self
+    }
+
+    /// [`with`](Self::with), for a filter that may not be set.
+    pub fn when(self, text: &'static str, value: Option<impl Bind>) -> Self {
+        match value {
+            Some(value) => self.with(text, value),
+            None => self,
+        }
+    }
+
+    /// Demands that the folded `column` contain every word that was typed.
+    pub fn search(mut self, column: &'static str, typed: &str) -> Self {
+        for word in text::fold(typed).split_whitespace().take(8) {
+            let word = word.replace('!', "!!").replace('%', "!%").replace('_', "!_");
+            self = self.push(" and ").push(column).with(" like ? escape '!'", format!("%{word}%"));
+        }
+        self
+    }
+
+    /// Returns how many rows changed.
+    pub async fn run(self, conn: &mut Conn) -> Result<u64> {
+        Ok(self.query(conn)?.execute(conn.raw()).await?.rows_affected())
+    }
+
+    pub async fn all<T: for<'r> FromRow<'r, AnyRow>>(self, conn: &mut Conn) -> Result<Vec<T>> {
+        let rows = self.rows(conn).await?;
+        Ok(rows.iter().map(T::from_row).collect::<Result<_, _>>()?)
+    }
+
+    pub async fn optional<T: for<'r> FromRow<'r, AnyRow>>(self, conn: &mut Conn) -> Result<Option<T>> {
+        Ok(self.all(conn).await?.into_iter().next())
+    }
+
+    /// No row is [`Error::NotFound`], which is what another tenant's id must give.
+    pub async fn one<T: for<'r> FromRow<'r, AnyRow>>(self, conn: &mut Conn) -> Result<T> {
+        self.optional(conn).await?.ok_or(Error::NotFound)
+    }
+
+    /// The first column of every row.
+    pub async fn column<T: for<'r> Decode<'r, Any> + Type<Any>>(self, conn: &mut Conn) -> Result<Vec<T>> {
+        let rows = self.rows(conn).await?;
+        Ok(rows.iter().map(|row| row.try_get(0)).collect::<Result<_, _>>()?)
+    }
+
+    /// The first column of the one row.
+    pub async fn value<T: for<'r> Decode<'r, Any> + Type<Any>>(self, conn: &mut Conn) -> Result<T> {
+        self.column(conn).await?.into_iter().next().ok_or(Error::NotFound)
+    }
+
+    pub async fn exists(self, conn: &mut Conn) -> Result<bool> {
+        Ok(!self.push(" limit 1").rows(conn).await?.is_empty())
+    }
+
+    async fn rows(self, conn: &mut Conn) -> Result<Vec<AnyRow>> {
+        Ok(self.query(conn)?.fetch_all(conn.raw()).await?)
+    }
+
+    fn query(mut self, conn: &Conn) -> Result<sqlx::query::Query<'static, Any, AnyArguments>> {
+        let _ = STATEMENTS.try_with(|count| count.set(count.get() + 1));
+        if self.text.contains("$now") {
+            self.values.push(conn.now.bind());
+        }
+        let text = spell(&self.text, conn.engine, self.values.len());
+        let mut arguments = AnyArguments::default();
+        for value in self.values {
+            match value {
+                // PostgreSQL cannot hold it, and both engines must answer alike.
+                Value::Text(Some(text)) if text.contains('\0') => {
+                    return Err(Error::field("text", "Remove the NUL character."));
+                }
+                Value::Text(text) => arguments.add(text),
+                Value::Integer(integer) => arguments.add(integer),
+            }
+            .map_err(Error::internal)?;
+        }
+        Ok(sqlx::query_with(AssertSqlSafe(text), arguments))
+    }
+}
+
+/// Rewrites the module's own spellings for `engine`. `$now` is parameter number `last`.
+fn spell(text: &str, engine: Engine, last: usize) -> String {
+    let mut pieces = text.split('$');
+    let mut spelled = String::with_capacity(text.len() + 64);
+    spelled.extend(pieces.next());
+    for piece in pieces {
+        if let Some(rest) = piece.strip_prefix("now") {
+            let _ = write!(spelled, "${last}{rest}");
+            continue;
+        }
+        let (number, rest) = piece.split_at(piece.bytes().take_while(u8::is_ascii_digit).count());
+        let shape = [":ids", ":texts", ":rows"].into_iter().find(|shape| rest.starts_with(shape));
+        let (before, after) = match (shape, engine) {
+            (None, _) => ("", ""),
+            (Some(":rows"), Engine::Sqlite) => ("json_each(", ")"),
+            (Some(_), Engine::Sqlite) => ("(select value from json_each(", "))"),
+            (Some(":rows"), Engine::Postgres) => ("jsonb_array_elements(", "::jsonb)"),
+            (Some(":ids"), Engine::Postgres) => ("(select json_array_elements_text(", "::json)::bigint)"),
+            (Some(_), Engine::Postgres) => ("(select json_array_elements_text(", "::json))"),
+        };
+        spelled.extend([before, "$", number, after, &rest[shape.map_or(0, str::len)..]]);
+    }
+    spelled
+}

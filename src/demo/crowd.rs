@@ -1,0 +1,49 @@
+//! Generated people and teams, for trying Muster at size.
+
+use super::Company;
+use crate::{
+    access::{self, Rank, Role, Way},
+    accounts::{self, NewUser},
+    error::Result,
+    members::door::{self, Entrant, Entry},
+    teams::{self, Founder, TeamInput},
+};
+
+/// Team `t1` gets the first share of the people, `t2` the next, and so on. In each, the first is
+/// ROOT. The demo's team admin also runs `t1`, so that there is someone to measure it as.
+pub async fn add(company: &Company, users: usize, teams: usize) -> Result<()> {
+    let (creator, superuser) = (company.creator().await?, company.superuser()?);
+    for number in 1..=teams {
+        let input =
+            TeamInput { name: format!("Team {number}"), slug: format!("t{number}"), ..TeamInput::default() };
+        let founder = Founder::Named(if number == 1 { super::address("amara") } else { String::new() });
+        let team = teams::create(&creator, input, founder).await?;
+
+        let share: Vec<_> = (users * (number - 1) / teams..users * number / teams).collect();
+        for chunk in share.chunks(5_000) {
+            let (mut change, superuser) = superuser.begin().await?;
+            let team = superuser.in_team(&mut change, team.id).await?;
+            let root = access::queries::role_named(&mut change, &team, Role::ROOT).await?;
+            let member = access::queries::role_named(&mut change, &team, Role::MEMBER).await?;
+            let people: Vec<_> =
+                chunk.iter().map(|n| (format!("Person {n}"), format!("p{n}@example.com"))).collect();
+            let people = people.iter().map(|(name, email)| NewUser {
+                name,
+                email,
+                verified: true,
+                rank: Rank::User,
+                password: None,
+            });
+            let ids = accounts::create_all(&mut change, &people.collect::<Vec<_>>()).await?;
+            let entrants = ids.into_iter().zip(chunk).map(|(user, n)| Entrant {
+                user,
+                role: if *n == share[0] { &root } else { &member }.as_ref(),
+                ends_at: None,
+            });
+            door::admit_all(&mut change, &team, Entry::Fresh(Way::Added), &entrants.collect::<Vec<_>>())
+                .await?;
+            change.commit().await?;
+        }
+    }
+    Ok(())
+}

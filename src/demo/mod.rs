@@ -1,0 +1,206 @@
+//! A sample company, made through the same operations that people use.
+
+mod crowd;
+mod work;
+
+use std::{collections::HashMap, sync::Arc};
+
+use crate::{
+    access::{self, Caller, Permitted, Rank, Role, Superuser, TeamCreator, TeamKey, User, need::Need},
+    accounts::{self, NewUser, PasswordHash},
+    audit::Via,
+    clock::{DAY, HOUR, Instant},
+    error::{Error, Result},
+    members::{self, AddInput, invitations},
+    organizations::{self, SetupInput},
+    people,
+    roles::{self, RoleInput},
+    secrets,
+    state::App,
+    teams::{self, Founder, SeatLimitInput, TeamInput},
+};
+
+/// Name, and the part of the address before the `@`. The first is the operator.
+const PEOPLE: [(&str, &str); 24] = [
+    ("Olivia Grant", "olivia"),
+    ("Amara Okafor", "amara"),
+    ("Victor Lindqvist", "victor"),
+    ("Ana Silva", "ana"),
+    ("Søren Müller", "soren"),
+    ("Li Wei", "wei"),
+    ("Priya Raman", "priya"),
+    ("Tomás Herrera", "tomas"),
+    ("Hana Kobayashi", "hana"),
+    ("Yusuf Demir", "yusuf"),
+    ("Мария Соколова", "maria"),
+    ("Noah Fischer", "noah"),
+    ("Zoë Laurent", "zoe"),
+    ("Kwame Mensah", "kwame"),
+    ("Ingrid Dahl", "ingrid"),
+    ("Rafael Costa", "rafael"),
+    ("Mei Tanaka", "mei"),
+    ("Omar Haddad", "omar"),
+    ("Elena Rossi", "elena"),
+    ("Jack O'Brien", "jack"),
+    ("Fatima Noor", "fatima"),
+    ("Lukas Novak", "lukas"),
+    ("Grace Kim", "grace"),
+    ("Ben Carter", "ben"),
+];
+
+/// Name, description, and members by role, the first of whom founds it.
+const TEAMS: [(&str, &str, [&str; 4]); 5] = [
+    (
+        "Facilities",
+        "Offices, vendors and everything with a plug.",
+        ["olivia priya", "amara", "ana soren wei tomas hana yusuf maria jack", "victor zoe"],
+    ),
+    ("Design", "Product and brand design.", ["zoe", "soren", "wei mei amara", "victor"]),
+    (
+        "Field Sales",
+        "On the road, mostly by taxi.",
+        ["kwame", "ingrid", "ana rafael omar elena fatima ben", "olivia"],
+    ),
+    ("Engineering", "Builds and runs the product.", ["noah", "hana", "lukas grace yusuf maria mei", "priya"]),
+    ("Audit Partners", "Outside auditors, for the year-end review.", ["ingrid", "", "", "omar grace"]),
+];
+
+struct Company {
+    app: App,
+    people: HashMap<&'static str, Arc<User>>,
+    /// Where the story ends. The clock starts a month before, and is moved on between steps.
+    today: Instant,
+}
+
+/// Fills an empty database, and returns what to tell whoever started the demo.
+pub async fn fill(app: &App, users: usize, teams: usize) -> Result<String> {
+    let (today, password) = (app.clock.now(), secrets::token().replace(['-', '_'], "")[..12].to_owned());
+    app.clock.set(today - DAY * 30);
+    let mut company = Company { app: app.clone(), people: HashMap::new(), today };
+    company.hire(&password).await?;
+    company.form_teams().await?;
+    work::add(&company).await?;
+    company.recent_changes().await?;
+    app.clock.set(today);
+    crowd::add(&company, users, teams).await?;
+    app.db.analyze().await?;
+    Ok(format!(
+        "This is sample data, gone when you stop it. Sign in with the password {password} as:\n\n  \
+         olivia@example.com  superuser\n  amara@example.com   team admin\n  victor@example.com  viewer\n"
+    ))
+}
+
+fn address(key: &str) -> String {
+    format!("{key}@example.com")
+}
+
+impl Company {
+    async fn hire(&mut self, password: &str) -> Result<()> {
+        let [(name, key), others @ ..] = PEOPLE;
+        let input = SetupInput {
+            organization: "Sample Company".into(),
+            name: name.into(),
+            email: address(key),
+            password: password.into(),
+            time_zone: "Europe/Berlin".into(),
+            currency: "EUR".into(),
+        };
+        let operator = organizations::set_up(&Caller::system(&self.app, "Demo", Via::Web), input).await?;
+        self.people.insert(key, Arc::new(operator));
+
+        let hash = PasswordHash::new("password", password.into()).await?;
+        let (mut change, _) = self.superuser()?.begin().await?;
+        for (name, key) in others {
+            let new = NewUser {
+                name,
+                email: &address(key),
+                verified: true,
+                rank: Rank::User,
+                password: Some(&hash),
+            };
+            self.people.insert(key, Arc::new(accounts::create(&mut change, new).await?));
+        }
+        change.commit().await
+    }
+
+    async fn form_teams(&self) -> Result<()> {
+        let creator = self.creator().await?;
+        for (name, description, keys) in TEAMS {
+            let roles = [Role::ROOT, Role::ADMIN, Role::MEMBER, Role::VIEWER].into_iter().zip(keys);
+            let mut members =
+                roles.flat_map(|(role, keys)| keys.split_whitespace().map(move |key| (role, key)));
+            let (_, owner) = members.next().ok_or(Error::NotFound)?;
+            let external = name.contains("Partners");
+            let input = TeamInput {
+                name: name.into(),
+                description: description.into(),
+                external,
+                ..TeamInput::default()
+            };
+            let team = teams::create(&creator, input, Founder::Named(address(owner))).await?;
+            for (role, key) in members {
+                self.app.clock.set(self.app.clock.now() + HOUR * 9);
+                let input = AddInput { person: address(key), role: role.into() };
+                members::add(&self.acting(owner, &team.slug).await?, input).await?;
+            }
+        }
+        for (slug, seats) in [("facilities", "20"), ("design", "6")] {
+            let input = SeatLimitInput { seat_limit: seats.into(), version: None };
+            teams::set_seat_limit(&self.acting("olivia", slug).await?, input).await?;
+        }
+        Ok(())
+    }
+
+    async fn recent_changes(&self) -> Result<()> {
+        self.days_ago(9);
+        let invite =
+            |emails: &str| invitations::InviteInput { emails: emails.into(), role: Role::MEMBER.into() };
+        let facilities = self.acting("amara", "facilities").await?;
+        invitations::invite(&facilities, invite("intern@example.com")).await?;
+        people::suspend(&self.superuser()?, self.people["ben"].id).await?;
+
+        self.days_ago(1);
+        let role = RoleInput {
+            name: "Travel desk".into(),
+            description: "Hands out taxi and meal allowances.".into(),
+            permissions: ["team:view", "checklist:view", "limit:*"].map(String::from).into(),
+            ..RoleInput::default()
+        };
+        roles::create(&facilities.require()?, role).await?;
+        let promotion = members::RoleChange { role: "Travel desk".into(), was: None };
+        members::change_role(&facilities, self.people["tomas"].id, promotion).await?;
+        invitations::invite(&facilities, invite("new.colleague@example.com, contractor@example.org")).await?;
+        Ok(())
+    }
+
+    fn days_ago(&self, days: u32) {
+        self.app.clock.set(self.today - DAY * days - HOUR * (days % 5));
+    }
+
+    fn caller(&self, key: &str) -> Caller {
+        Caller::of_user(&self.app, self.people[key].clone(), Via::Web)
+    }
+
+    fn superuser(&self) -> Result<Superuser> {
+        Superuser::check(&self.caller("olivia"), self.people["olivia"].organization.clone())
+    }
+
+    async fn creator(&self) -> Result<TeamCreator> {
+        TeamCreator::check(
+            &mut self.app.read().await?,
+            &self.caller("olivia"),
+            self.people["olivia"].organization.id,
+        )
+        .await
+    }
+
+    async fn acting<N: Need>(&self, key: &str, slug: &str) -> Result<Permitted<N>> {
+        Permitted::<access::need::Member>::enter(
+            &mut self.app.read().await?,
+            &self.caller(key),
+            TeamKey::Slug(slug),
+        )
+        .await?
+        .require()
+    }
+}

@@ -1,0 +1,47 @@
+//! The server without its socket, for the tests in `tests/app`.
+
+use std::time::Duration;
+
+use clap::Parser;
+
+use crate::{app, clock::Clock, config::Settings, organizations, state::App};
+
+/// Runs no jobs until it is told to, and has a clock that can be moved.
+pub struct Harness(App);
+
+impl Harness {
+    /// `flags` are the settings, as on the command line.
+    pub async fn start(flags: &[&str]) -> Result<Self, String> {
+        #[derive(Parser)]
+        struct Flags {
+            #[command(flatten)]
+            settings: Settings,
+        }
+        let flags =
+            Flags::try_parse_from(["muster"].iter().chain(flags)).map_err(|error| error.to_string())?;
+        App::open(&flags.settings, Clock::default()).await.map(Self)
+    }
+
+    pub fn router(&self) -> axum::Router {
+        app::router(&self.0)
+    }
+
+    /// Each route's method and path pattern.
+    pub fn routes(&self) -> Vec<(&'static str, &'static str)> {
+        app::routes(&self.0).listed
+    }
+
+    pub async fn setup_link(&self) -> Result<Option<String>, String> {
+        organizations::issue_setup_link(&self.0).await.map_err(|error| error.detail())
+    }
+
+    pub fn advance_clock(&self, by: Duration) {
+        self.0.clock.set(self.0.clock.now() + by);
+    }
+
+    pub async fn run_due_jobs(&self) -> Result<(), String> {
+        let worker = app::worker(&self.0);
+        while worker.run_next().await.map_err(|error| error.detail())? {}
+        Ok(())
+    }
+}

@@ -1,0 +1,143 @@
+//! A durable queue in the database. A job runs at least once, on whichever process claims it.
+
+use std::{collections::HashMap, pin::Pin, time::Duration};
+
+use serde::{Serialize, de::DeserializeOwned};
+use sqlx::FromRow;
+use tokio::sync::watch;
+
+use crate::{
+    clock::HOUR,
+    db::{Conn, sql},
+    error::{Error, Result},
+    ids::JobId,
+    state::App,
+};
+
+/// A claimed job comes due again after this long, in case its process died.
+const LEASE: Duration = Duration::from_secs(30);
+/// A job is stopped after this long, so that it is never running when its lease ends.
+const TIME_LIMIT: Duration = Duration::from_secs(25);
+const MAX_ATTEMPTS: i64 = 30;
+
+pub trait Job: Serialize + DeserializeOwned + Send + Sync + 'static {
+    /// Stored with each job: never change it.
+    const KIND: &str;
+
+    /// [`Error::Rule`] means that trying again is pointless. Any other error is retried.
+    fn run(self, app: App) -> impl Future<Output = Result<()>> + Send;
+}
+
+pub async fn queue<J: Job>(app: &App, conn: &mut Conn, job: &J) -> Result<()> {
+    let payload = app.vault.seal(&serde_json::to_string(job)?)?;
+    sql!(
+        "insert into jobs (kind, payload, run_at, created_at) values ($1, $2, $now, $now)",
+        J::KIND,
+        payload
+    )
+    .run(conn)
+    .await?;
+    Ok(())
+}
+
+type Handler = fn(App, String) -> Pin<Box<dyn Future<Output = Result<()>> + Send>>;
+
+#[derive(Clone)]
+pub struct Worker {
+    app: App,
+    handlers: HashMap<&'static str, Handler>,
+}
+
+#[derive(FromRow)]
+struct Claimed {
+    id: JobId,
+    kind: String,
+    payload: String,
+    attempts: i64,
+}
+
+impl Worker {
+    pub fn new(app: &App) -> Self {
+        Self { app: app.clone(), handlers: HashMap::new() }
+    }
+
+    pub fn handling<J: Job>(mut self) -> Self {
+        self.handlers.insert(J::KIND, |app, payload| {
+            Box::pin(async move { serde_json::from_str::<J>(&payload)?.run(app).await })
+        });
+        self
+    }
+
+    /// Works until `stop` changes, and finishes the job in hand.
+    pub async fn work(self, mut stop: watch::Receiver<()>) {
+        while !stop.has_changed().unwrap_or(true) {
+            match self.run_next().await {
+                Ok(true) => continue,
+                Ok(false) => {}
+                Err(error) => tracing::error!(cause = error.detail(), "cannot work on the job queue"),
+            }
+            tokio::select! {
+                () = self.app.job_queued.notified() => {}
+                () = tokio::time::sleep(Duration::from_secs(1)) => {}
+                _ = stop.changed() => return,
+            }
+        }
+    }
+
+    /// Runs the job that has been due longest. Returns whether there was one.
+    pub async fn run_next(&self) -> Result<bool> {
+        let Some(job) = self.claim().await? else {
+            return Ok(false);
+        };
+        let outcome = self.attempt(&job).await;
+        let mut conn = self.app.write().await?;
+        match outcome {
+            Ok(()) => sql!("delete from jobs where id = $1", job.id),
+            Err(error) => {
+                let hopeless = matches!(error, Error::Rule { .. }) || job.attempts >= MAX_ATTEMPTS;
+                let retry_at = (!hopeless).then(|| conn.now + back_off(job.attempts));
+                let cause = error.detail();
+                tracing::warn!(job = %job.id, kind = job.kind, attempt = job.attempts, hopeless, cause, "job failed");
+                sql!("update jobs set run_at = $2, last_error = $3 where id = $1", job.id, retry_at, cause)
+            }
+        }
+        .run(&mut conn)
+        .await?;
+        conn.commit().await?;
+        Ok(true)
+    }
+
+    async fn claim(&self) -> Result<Option<Claimed>> {
+        let due = sql!("select id from jobs where run_at <= $now order by run_at, id limit 8");
+        let due: Vec<JobId> = due.column(&mut self.app.read().await?).await?;
+        for id in due {
+            let mut conn = self.app.write().await?;
+            let claimed = sql!(
+                "update jobs set run_at = $2, attempts = attempts + 1 where id = $1 and run_at <= $now
+                 returning id, kind, payload, attempts",
+                id,
+                conn.now + LEASE,
+            );
+            if let Some(job) = claimed.optional(&mut conn).await? {
+                conn.commit().await?;
+                return Ok(Some(job));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn attempt(&self, job: &Claimed) -> Result<()> {
+        let handler = self.handlers.get(job.kind.as_str());
+        let handler = handler.ok_or_else(|| Error::internal("this version has no such job"))?;
+        let payload = self.app.vault.open(&job.payload);
+        let payload = payload.ok_or_else(|| Error::internal("it was queued under another secret key"))?;
+        // In a task of its own, so that a panic fails the job and not the worker.
+        let running = tokio::spawn(tokio::time::timeout(TIME_LIMIT, handler(self.app.clone(), payload)));
+        running.await.map_err(Error::internal)?.map_err(Error::internal)?
+    }
+}
+
+/// 5 seconds, doubling up to an hour: about 20 hours in all.
+fn back_off(attempts: i64) -> Duration {
+    (Duration::from_secs(5) * (1 << (attempts - 1).clamp(0, 10))).min(HOUR)
+}

@@ -1,0 +1,37 @@
+//! Muster tells a company who is in which team, what they may do and what they may spend.
+//!
+//! The product is the `muster` binary. This library exists for it and for its tests, and makes
+//! public only what those two need.
+
+mod access;
+mod accounts;
+mod activity;
+mod app;
+mod audit;
+mod checklists;
+mod cli;
+mod clock;
+mod config;
+mod db;
+mod demo;
+mod error;
+mod harness;
+mod ids;
+mod jobs;
+mod limits;
+mod mail;
+mod members;
+mod money;
+mod organizations;
+mod overview;
+mod people;
+mod roles;
+mod secrets;
+mod state;
+mod teams;
+mod text;
+mod web;
+
+pub use cli::run;
+#[doc(hidden)]
+pub use harness::Harness;

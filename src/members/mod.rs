@@ -1,0 +1,301 @@
+//! Who is in a team: adding, changing and removing members, and the rules that guard each.
+
+pub mod door;
+pub mod invitations;
+pub mod pages;
+mod queries;
+mod seats;
+
+use serde::Deserialize;
+
+use self::{
+    door::{Entrant, Entry},
+    queries::Membership,
+};
+pub use self::{
+    queries::{Member, Place, places},
+    seats::Seats,
+};
+use crate::{
+    access::{self, LeftAs, Permitted, Role, Superuser, Team, TeamAccess, TeamKey, User, Way, need},
+    audit::{Area, Change, Event},
+    db::{Conn, words},
+    error::{Error, Result},
+    ids::{RoleId, UserId},
+};
+
+words! {
+    MemberSort {
+        Name = "name" "Name",
+        NameReversed = "-name" "Name, reversed",
+        Email = "email" "Address",
+        EmailReversed = "-email" "Address, reversed",
+        Role = "role" "Role",
+        RoleReversed = "-role" "Role, reversed",
+        Joined = "joined" "Longest-standing",
+        JoinedReversed = "-joined" "Newest",
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct MemberFilter {
+    pub q: String,
+    pub role: Option<RoleId>,
+    pub sort: Option<MemberSort>,
+}
+
+/// All that the members page shows, from one connection and in three or four statements.
+pub struct Roster {
+    pub seats: Seats,
+    pub roles: Vec<Role>,
+    pub members: crate::db::Page<Member>,
+    /// The latest few, for those who manage members.
+    pub invitations: Vec<invitations::Invitation>,
+}
+
+pub async fn roster(
+    team: &Permitted<need::ViewTeam>,
+    filter: &MemberFilter,
+    window: crate::db::Window,
+) -> Result<Roster> {
+    let mut conn = team.read().await?;
+    let seats = Seats::of(&mut conn, team).await?;
+    let roles = access::queries::roles(&mut conn, team).await?;
+    let members = queries::list(&mut conn, team.id, filter, window, seats.members).await?;
+    let invitations = match team.require() {
+        Ok(manager) if seats.invitations > 0 => invitations::latest(&mut conn, &manager).await?,
+        _ => Vec::new(),
+    };
+    Ok(Roster { seats, roles, members, invitations })
+}
+
+pub async fn needs_an_owner(conn: &mut Conn, team: &Team) -> Result<bool> {
+    Ok(!team.is_site() && queries::owners(conn, team).await?.is_empty())
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct AddInput {
+    /// As typed into a person picker.
+    pub person: String,
+    pub role: String,
+}
+
+pub async fn add(team: &Permitted<need::ManageMembers>, input: AddInput) -> Result<User> {
+    let (mut change, team) = team.begin().await?;
+    let person =
+        access::queries::pick(&mut change, team.organization_id, None, ("person", &input.person)).await?;
+    let person = person.ok_or_else(|| Error::field("person", "Pick someone to add."))?;
+    let role = access::queries::role_named(&mut change, &team, &input.role).await?;
+    let entrant = Entrant { user: person.id, role: role.as_ref(), ends_at: None };
+    door::admit(&mut change, &team, Entry::Fresh(Way::Added), entrant).await?;
+    change.commit().await?;
+    Ok(person)
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct RoleChange {
+    pub role: String,
+    /// The role that the page showed, so that someone else's change is not silently overwritten.
+    pub was: Option<RoleId>,
+}
+
+pub async fn change_role(
+    team: &Permitted<need::ManageMembers>,
+    user: UserId,
+    input: RoleChange,
+) -> Result<Member> {
+    let (mut change, team) = team.begin().await?;
+    let membership = live_membership(&mut change, &team, user).await?;
+    let person = must_outweigh(&mut change, &team, user, "change").await?;
+    let before = role_of(&mut change, &team, &membership).await?;
+    let after = access::queries::role_named(&mut change, &team, &input.role).await?;
+    let (old, new) = (Role::name_of(before.as_ref()), Role::name_of(after.as_ref()));
+    let role = after.as_ref().map(|role| role.id);
+
+    if role != membership.role_id {
+        if input.was.is_some_and(|was| Some(was) != membership.role_id) {
+            let message =
+                format!("Someone else has just made {} {old}. Reload the page to change that.", person.name);
+            return Err(Error::rule("stale", message));
+        }
+        team.must_cover(
+            after.as_ref().map(Role::permissions).unwrap_or_default(),
+            &format!("give the role {new}"),
+        )?;
+        must_keep_an_owner(&mut change, &team, &person).await?;
+        queries::set_role(&mut change, membership.id, role).await?;
+        let event = Event::new(
+            Area::Member,
+            "role_changed",
+            format!("changed the role of {} in {}", person.name, team.name),
+        );
+        change.record(event.team(team.id).person(user).changed("Role", old, new));
+    }
+    let member = queries::member(&mut change, team.id, user).await?;
+    change.commit().await?;
+    Ok(member)
+}
+
+pub async fn remove(team: &Permitted<need::ManageMembers>, user: UserId) -> Result<User> {
+    let (mut change, team) = team.begin().await?;
+    live_membership(&mut change, &team, user).await?;
+    let person = must_outweigh(&mut change, &team, user, "remove").await?;
+    let how = if team.is_caller(&user) { LeftAs::Left } else { LeftAs::Removed };
+    see_out(&mut change, &team, &person, how).await?;
+    change.commit().await?;
+    Ok(person)
+}
+
+pub async fn leave(team: &Permitted<need::Member>) -> Result<()> {
+    let (mut change, team) = team.begin().await?;
+    let person = team.caller.user().filter(|_| team.is_member());
+    let person =
+        person.ok_or_else(|| Error::rule("not_member", format!("You are not a member of {}.", team.name)))?;
+    see_out(&mut change, &team, person, LeftAs::Left).await?;
+    change.commit().await
+}
+
+/// Leaving the site team leaves every team.
+async fn see_out(change: &mut Change, from: &TeamAccess, person: &User, how: LeftAs) -> Result<()> {
+    let mut memberships = queries::memberships_of(change, person.id).await?;
+    memberships.retain(|membership| {
+        membership.is_live(change.now) && (from.is_site() || membership.team_id == from.id)
+    });
+    if memberships.len() > 1 && how == LeftAs::Removed && !from.is_superuser() {
+        let message = format!(
+            "That would remove {} from their other teams too, which only a superuser can do.",
+            person.name
+        );
+        return Err(Error::Forbidden(message));
+    }
+    for membership in memberships {
+        let team = access::queries::team(change, TeamKey::Id(membership.team_id)).await?;
+        must_keep_an_owner(change, &team, person).await?;
+        end(change, &team, &membership, person, how).await?;
+    }
+    Ok(())
+}
+
+async fn end(
+    change: &mut Change,
+    team: &Team,
+    membership: &Membership,
+    person: &User,
+    how: LeftAs,
+) -> Result<()> {
+    let role = role_of(change, team, membership).await?;
+    queries::end(change, membership.id, how).await?;
+    let summary = match how {
+        LeftAs::Removed => format!("removed {} from {}", person.name, team.name),
+        LeftAs::Left => format!("left {}", team.name),
+        LeftAs::Suspended => format!("suspended the access of {} to {}", person.name, team.name),
+    };
+    let event = Event::new(Area::Member, how.code(), summary).team(team.id).person(person.id);
+    change.record(event.changed("Role", Role::name_of(role.as_ref()), ""));
+    Ok(())
+}
+
+/// Undoes a removal, under today's rules.
+pub async fn restore(team: &Permitted<need::ManageMembers>, user: UserId) -> Result<User> {
+    let (mut change, team) = team.begin().await?;
+    let removed = queries::membership(&mut change, team.id, user).await?;
+    let lost_role = removed.role_id.is_none() && !team.is_site();
+    if removed.left_as != Some(LeftAs::Removed) || removed.has_run_out(change.now) || lost_role {
+        return Err(Error::rule(
+            "moved_on",
+            "Things have changed since that removal, so it cannot be undone.",
+        ));
+    }
+    readmit(&mut change, &team, &removed, Entry::Undo).await?;
+    // Their groups come back too, so it is all of that which must not exceed what the caller holds.
+    let person = must_outweigh(&mut change, &team, user, "bring back").await?;
+
+    if team.is_site() {
+        for other in queries::memberships_of(&mut change, user).await? {
+            if (other.left_as, other.left_at) == (removed.left_as, removed.left_at) {
+                let organization = Superuser::check(&team.caller, team.organization.clone())?;
+                let team = organization.in_team(&mut change, other.team_id).await?;
+                readmit(&mut change, &team, &other, Entry::Undo).await?;
+            }
+        }
+    }
+    change.commit().await?;
+    Ok(person)
+}
+
+/// Frees all of a person's seats. It is never blocked by their being a last owner.
+pub async fn suspend_all(change: &mut Change, person: &User) -> Result<()> {
+    for membership in queries::memberships_of(change, person.id).await? {
+        if membership.is_live(change.now) {
+            let team = access::queries::team(change, TeamKey::Id(membership.team_id)).await?;
+            end(change, &team, &membership, person, LeftAs::Suspended).await?;
+        }
+    }
+    Ok(())
+}
+
+/// Brings back the memberships that a suspension paused, and returns the names of the teams that
+/// no longer have a seat. With no licence free, it is refused as a whole.
+pub async fn resume_all(change: &mut Change, organization: &Superuser, person: &User) -> Result<Vec<String>> {
+    let mut left_out = Vec::new();
+    for membership in queries::memberships_of(change, person.id).await? {
+        if membership.left_as != Some(LeftAs::Suspended) || membership.has_run_out(change.now) {
+            continue;
+        }
+        let team = organization.in_team(change, membership.team_id).await?;
+        match readmit(change, &team, &membership, Entry::Resume).await {
+            Err(Error::Rule { .. }) if !team.is_site() => {
+                end(change, &team, &membership, person, LeftAs::Removed).await?;
+                left_out.push(team.name.clone());
+            }
+            outcome => outcome?,
+        }
+    }
+    Ok(left_out)
+}
+
+async fn readmit(
+    change: &mut Change,
+    team: &TeamAccess,
+    membership: &Membership,
+    entry: Entry,
+) -> Result<()> {
+    let role = role_of(change, team, membership).await?;
+    let entrant = Entrant { user: membership.user_id, role: role.as_ref(), ends_at: membership.ends_at };
+    door::admit(change, team, entry, entrant).await
+}
+
+async fn live_membership(conn: &mut Conn, team: &Team, user: UserId) -> Result<Membership> {
+    let membership = queries::membership(conn, team.id, user).await?;
+    membership.is_live(conn.now).then_some(membership).ok_or(Error::NotFound)
+}
+
+async fn role_of(conn: &mut Conn, team: &Team, membership: &Membership) -> Result<Option<Role>> {
+    match membership.role_id {
+        Some(id) => access::queries::role(conn, team, id).await.map(Some),
+        None => Ok(None),
+    }
+}
+
+/// Nobody changes or removes a member who holds more than they do.
+async fn must_outweigh(conn: &mut Conn, team: &TeamAccess, user: UserId, verb: &str) -> Result<User> {
+    let (person, standing) =
+        access::queries::standings(conn, team, &[user]).await?.pop().ok_or(Error::NotFound)?;
+    team.must_cover(standing.weight(), &format!("{verb} {}", person.name))?;
+    Ok(person)
+}
+
+/// The site team is the superusers' to run, and a deleted team has nothing to run.
+async fn must_keep_an_owner(conn: &mut Conn, team: &Team, person: &User) -> Result<()> {
+    if team.is_site() || team.deleted_at.is_some() || queries::owners(conn, team).await? != [person.id] {
+        return Ok(());
+    }
+    let message = format!(
+        "{} needs an owner, and {} is its only one. Make someone else ROOT first.",
+        team.name, person.name
+    );
+    Err(Error::rule("last_owner", message))
+}

@@ -1,0 +1,134 @@
+//! SQL for memberships. Those that make one are in [`door`](super::door).
+
+use sqlx::FromRow;
+
+use super::{MemberFilter, MemberSort};
+use crate::{
+    access::{LeftAs, Rank, Team},
+    clock::Instant,
+    db::{Conn, Page, Window, sql},
+    error::Result,
+    ids::{MembershipId, RoleId, TeamId, UserId},
+};
+
+/// A row of the members page. Each column costs fifty times over, so it has only what is shown.
+#[derive(FromRow)]
+pub struct Member {
+    pub user_id: UserId,
+    pub name: String,
+    pub email: Option<String>,
+    pub rank: Rank,
+    pub role_id: Option<RoleId>,
+    pub joined_at: Instant,
+}
+
+const MEMBER: &str = "select m.user_id, u.name, u.email, u.rank, m.role_id, m.joined_at";
+const LIVE: &str =
+    "from memberships m cross join users u where u.id = m.user_id and m.team_id = $1 and m.live_until > $now";
+
+/// `size` is how many members there are, which saves counting them when nothing is filtered.
+pub async fn list(
+    conn: &mut Conn,
+    team: TeamId,
+    filter: &MemberFilter,
+    window: Window,
+    size: i64,
+) -> Result<Page<Member>> {
+    let order = match filter.sort.unwrap_or(MemberSort::Name) {
+        MemberSort::Name => "m.name_key, m.user_id",
+        MemberSort::NameReversed => "m.name_key desc, m.user_id desc",
+        MemberSort::Email => "coalesce(u.email, ''), m.user_id",
+        MemberSort::EmailReversed => "coalesce(u.email, '') desc, m.user_id desc",
+        MemberSort::Role => "m.role_id nulls last, m.name_key, m.user_id",
+        MemberSort::RoleReversed => "m.role_id desc nulls first, m.name_key, m.user_id",
+        MemberSort::Joined => "m.joined_at, m.id",
+        MemberSort::JoinedReversed => "m.joined_at desc, m.id desc",
+    };
+    let members = sql!(LIVE, team).when(" and m.role_id = ?", filter.role).search("u.search", &filter.q);
+    if filter.role.is_some() || !filter.q.is_empty() {
+        return members.page(conn, MEMBER, order, window).await;
+    }
+    Ok(Page { total: Some(size), ..members.uncounted_page(conn, MEMBER, order, window).await? })
+}
+
+pub async fn member(conn: &mut Conn, team: TeamId, user: UserId) -> Result<Member> {
+    sql!(LIVE, team).after(MEMBER).with(" and m.user_id = ?", user).one(conn).await
+}
+
+/// A membership's row, whether or not it is live.
+#[derive(FromRow)]
+pub struct Membership {
+    pub id: MembershipId,
+    pub team_id: TeamId,
+    pub user_id: UserId,
+    pub role_id: Option<RoleId>,
+    pub ends_at: Option<Instant>,
+    pub left_as: Option<LeftAs>,
+    pub left_at: Option<Instant>,
+}
+
+impl Membership {
+    pub fn has_run_out(&self, now: Instant) -> bool {
+        self.ends_at.is_some_and(|end| end <= now)
+    }
+
+    pub fn is_live(&self, now: Instant) -> bool {
+        self.left_as.is_none() && !self.has_run_out(now)
+    }
+}
+
+const MEMBERSHIPS: &str = "select id, team_id, user_id, role_id, ends_at, left_as, left_at from memberships";
+
+pub async fn membership(conn: &mut Conn, team: TeamId, user: UserId) -> Result<Membership> {
+    sql!("where team_id = $1 and user_id = $2", team, user).after(MEMBERSHIPS).one(conn).await
+}
+
+/// The site team's comes first, as it was made first.
+pub async fn memberships_of(conn: &mut Conn, user: UserId) -> Result<Vec<Membership>> {
+    sql!("where user_id = $1 order by team_id", user).after(MEMBERSHIPS).all(conn).await
+}
+
+/// Up to two of the people who are ROOT with no end date.
+pub async fn owners(conn: &mut Conn, team: &Team) -> Result<Vec<UserId>> {
+    sql!(
+        "select user_id from memberships
+         where team_id = $1 and live_until > $now and ends_at is null
+           and role_id = (select id from roles where organization_id = $2 and system = 1 and name = 'ROOT')
+         limit 2",
+        team.id,
+        team.organization_id
+    )
+    .column(conn)
+    .await
+}
+
+pub async fn set_role(conn: &mut Conn, membership: MembershipId, role: Option<RoleId>) -> Result<()> {
+    sql!("update memberships set role_id = $2 where id = $1", membership, role).run(conn).await?;
+    Ok(())
+}
+
+pub async fn end(conn: &mut Conn, membership: MembershipId, how: LeftAs) -> Result<()> {
+    sql!("update memberships set left_as = $2, left_at = $now where id = $1", membership, how)
+        .run(conn)
+        .await?;
+    Ok(())
+}
+
+/// One of a person's teams.
+#[derive(FromRow)]
+pub struct Place {
+    pub name: String,
+    pub slug: String,
+    pub role: Option<String>,
+    pub joined_at: Instant,
+}
+
+pub async fn places(conn: &mut Conn, user: UserId, window: Window) -> Result<Page<Place>> {
+    sql!(
+        "from memberships m join teams t on t.id = m.team_id left join roles r on r.id = m.role_id
+         where m.user_id = $1 and m.live_until > $now and t.deleted_at is null",
+        user
+    )
+    .page(conn, "select t.name, t.slug, r.name as role, m.joined_at", "t.name_key, t.id", window)
+    .await
+}

@@ -1,0 +1,90 @@
+//! The home page and a team's dashboard.
+
+use askama::Template;
+use axum::{extract::State, http::HeaderMap};
+
+use crate::{
+    access::{Permitted, SignedIn, TeamAccess, TeamCreator, need},
+    activity::{self, ActivityFilter, pages::Feed},
+    checklists::runs::{self, Run, RunFilter, RunState},
+    db::{Page, Window},
+    error::{Error, Result},
+    limits::{self, Limit},
+    members::{self, Seats},
+    organizations,
+    state::App,
+    teams, text,
+    web::{self, Reply, paths, ui},
+};
+
+#[derive(Template)]
+#[template(path = "overview/no_team.html")]
+struct NoTeamPage<'a> {
+    user: &'a SignedIn,
+    may_create: bool,
+}
+
+#[derive(Template)]
+#[template(path = "overview/not_set_up.html")]
+struct NotSetUpPage;
+
+pub async fn home(State(app): State<App>, user: Option<SignedIn>, headers: HeaderMap) -> Result<Reply> {
+    let Some(user) = user else {
+        if organizations::is_set_up(&app).await? {
+            return Err(Error::SignedOut);
+        }
+        return Reply::page(&NotSetUpPage);
+    };
+    if let Some(team) = web::current_team(&user, &headers).await? {
+        return Ok(Reply::to(paths::dashboard(&team.slug)));
+    }
+    let may_create =
+        TeamCreator::check(&mut user.read().await?, &user.caller, user.organization.id).await.is_ok();
+    Reply::page(&NoTeamPage { user: &user, may_create })
+}
+
+pub async fn bare_team(team: Permitted<need::Member>) -> Reply {
+    Reply::to(paths::dashboard(&team.slug))
+}
+
+/// Each part is there only for those who may see it.
+#[derive(Template)]
+#[template(path = "overview/dashboard.html")]
+struct Dashboard<'a> {
+    team: &'a TeamAccess,
+    details: teams::Details,
+    needs_an_owner: bool,
+    seats: Seats,
+    runs: Option<Page<Run>>,
+    limits: Option<Page<Limit>>,
+    feed: Option<Feed<'a>>,
+}
+
+pub async fn dashboard(team: Permitted<need::Member>) -> Result<Reply> {
+    let mut page = Dashboard {
+        team: &team,
+        details: teams::details(&team).await?,
+        needs_an_owner: false,
+        seats: Seats::default(),
+        runs: None,
+        limits: None,
+        feed: None,
+    };
+    if team.can(need::ViewTeam) {
+        let mut conn = team.read().await?;
+        page.seats = Seats::of(&mut conn, &team).await?;
+        page.needs_an_owner = members::needs_an_owner(&mut conn, &team).await?;
+    }
+    if let Ok(team) = team.require() {
+        let open = RunFilter { state: Some(RunState::Open), ..RunFilter::default() };
+        page.runs = Some(runs::list(&team, &open, Window::first(5)).await?);
+    }
+    if let Ok(team) = team.require() {
+        page.limits = Some(limits::list(&team, "", Window::first(5)).await?);
+    }
+    if let Ok(auditor) = team.require() {
+        let entries = activity::of_team(&auditor, &ActivityFilter::default(), Window::first(6)).await?;
+        page.feed = Some(Feed { organization: &team.organization, entries, across_teams: false });
+    }
+    Reply::page(&page)
+}

@@ -1,0 +1,70 @@
+//! SQL for the directory.
+
+use sqlx::FromRow;
+
+use super::PeopleFilter;
+use crate::{
+    access::{Rank, User, UserState},
+    clock::Instant,
+    db::{Conn, Page, Window, sql},
+    error::Result,
+    ids::{OrganizationId, UserId},
+};
+
+#[derive(FromRow)]
+pub struct Person {
+    pub id: UserId,
+    pub name: String,
+    pub email: Option<String>,
+    pub state: UserState,
+    pub rank: Rank,
+    pub last_sign_in_at: Option<Instant>,
+    pub teams: i64,
+}
+
+pub async fn list(
+    conn: &mut Conn,
+    organization: OrganizationId,
+    filter: &PeopleFilter,
+    window: Window,
+) -> Result<Page<Person>> {
+    let columns = "select u.id, u.name, u.email, u.state, u.rank, u.last_sign_in_at,
+        (select count(*) from memberships m join teams t on t.id = m.team_id
+         where m.user_id = u.id and m.live_until > $now and t.kind <> 'site' and t.deleted_at is null) as teams";
+    sql!("from users u where u.organization_id = $1", organization)
+        .when(" and u.state = ?", filter.state)
+        .search("u.search", &filter.q)
+        .page(conn, columns, "u.name_key, u.id", window)
+        .await
+}
+
+pub async fn set_state(conn: &mut Conn, id: UserId, state: UserState) -> Result<()> {
+    sql!("update users set state = $2 where id = $1", id, state).run(conn).await?;
+    Ok(())
+}
+
+pub async fn set_rank(conn: &mut Conn, id: UserId, rank: Rank) -> Result<()> {
+    sql!("update users set rank = $2 where id = $1", id, rank).run(conn).await?;
+    Ok(())
+}
+
+pub async fn has_another_superuser(conn: &mut Conn, person: &User) -> Result<bool> {
+    sql!(
+        "select 1 from users where organization_id = $1 and rank <> 'user' and state = 'active' and id <> $2",
+        person.organization.id,
+        person.id
+    )
+    .exists(conn)
+    .await
+}
+
+/// Operators may be in different organisations, so this takes the installation's lock as well.
+pub async fn has_another_operator(conn: &mut Conn, id: UserId) -> Result<bool> {
+    conn.lock("installation", 1).await?;
+    sql!(
+        "select 1 from users where rank <> 'user' and rank = 'operator' and state = 'active' and id <> $1",
+        id
+    )
+    .exists(conn)
+    .await
+}

@@ -1,0 +1,91 @@
+//! What every request, job and command shares.
+
+use std::{fs::DirBuilder, sync::Arc};
+
+use tokio::sync::Notify;
+
+use crate::{
+    clock::Clock,
+    config::Settings,
+    db::{Conn, Db},
+    error::Result,
+    mail::Mailer,
+    secrets::Vault,
+};
+
+#[derive(Clone)]
+pub struct App(Arc<Shared>);
+
+pub struct Shared {
+    pub db: Db,
+    pub clock: Clock,
+    pub vault: Vault,
+    pub mailer: Option<Mailer>,
+    pub base_url: String,
+    /// Rung after a commit that queued a job, so that it need not wait for the next poll.
+    pub job_queued: Notify,
+}
+
+impl App {
+    /// Checks the settings, then opens and migrates the database. An error is one plain line.
+    pub async fn open(settings: &Settings, clock: Clock) -> Result<Self, String> {
+        let (base_url, from) = (settings.base_url()?, settings.mail_from()?);
+        let mailer = settings.smtp_url().map(|url| Mailer::new(url, from)).transpose()?;
+        let (postgres, key) = (settings.postgres_url()?, settings.secret_key()?);
+
+        let folder = &settings.data_dir;
+        let unusable = |error| format!("cannot use MUSTER_DATA_DIR {}: {error}", folder.display());
+        if postgres.is_none() || key.is_none() {
+            private_folder().create(folder).map_err(unusable)?;
+        }
+        let vault = match key {
+            Some(key) => Vault::new(key),
+            None => Vault::in_folder(folder).map_err(unusable)?,
+        };
+        let db = match postgres {
+            Some(url) => Db::postgres(url).await?,
+            None => Db::sqlite(&folder.join("muster.db")).await?,
+        };
+        Ok(Self(Arc::new(Shared { db, clock, vault, mailer, base_url, job_queued: Notify::new() })))
+    }
+
+    /// A connection for reading.
+    pub async fn read(&self) -> Result<Conn> {
+        self.db.read(&self.clock).await
+    }
+
+    /// A transaction for bookkeeping, such as sessions and jobs. What users change goes through
+    /// an [`audit::Change`](crate::audit::Change).
+    pub async fn write(&self) -> Result<Conn> {
+        self.db.write(&self.clock).await
+    }
+
+    /// A full URL for `path`, made from the settings and never from a request.
+    pub fn link(&self, path: &str) -> String {
+        format!("{}{path}", self.base_url)
+    }
+
+    pub fn is_https(&self) -> bool {
+        self.base_url.starts_with("https:")
+    }
+
+    pub fn sends_mail(&self) -> bool {
+        self.mailer.is_some()
+    }
+}
+
+impl std::ops::Deref for App {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.0
+    }
+}
+
+fn private_folder() -> DirBuilder {
+    let mut builder = DirBuilder::new();
+    builder.recursive(true);
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder
+}

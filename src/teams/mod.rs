@@ -1,0 +1,234 @@
+//! Teams: creating, editing, deleting and restoring them, and their seat limits.
+
+pub mod pages;
+mod queries;
+mod slug;
+
+use serde::Deserialize;
+use serde_json::{Map, Value};
+use validator::Validate;
+
+pub use self::queries::{Details, Listed};
+use crate::{
+    access::{
+        self, Permitted, Role, SignedIn, Superuser, Team, TeamAccess, TeamCreator, TeamKey, TeamKind, Way,
+        need,
+    },
+    audit::{Area, Change, Event, Facts},
+    db::{Conn, Page, Window, words},
+    error::{Error, Problems, Result},
+    ids::{OrganizationId, TeamId},
+    members::door::{self, Entrant, Entry},
+    text,
+};
+
+const MAX_SETTINGS: usize = 50;
+const MAX_SETTINGS_BYTES: usize = 16 * 1024;
+const MAX_SEATS: i64 = 10_000_000;
+
+#[derive(Clone, Default, Deserialize, Validate)]
+#[serde(default)]
+pub struct TeamInput {
+    #[validate(length(min = 1, max = 100), custom(function = text::one_line))]
+    pub name: String,
+    /// Made from the name if empty.
+    pub slug: String,
+    #[validate(length(max = 1000), custom(function = text::paragraphs))]
+    pub description: String,
+    pub external: bool,
+    #[serde(skip)]
+    pub settings: Map<String, Value>,
+    pub version: Option<i64>,
+}
+
+impl TeamInput {
+    /// Returns the slug, if one was typed.
+    fn check(&self) -> Result<Option<String>> {
+        let mut problems = Problems::of(self);
+        let slug = problems.take("slug", slug::check(&self.slug));
+        if self.settings.len() > MAX_SETTINGS
+            || serde_json::to_string(&self.settings)?.len() > MAX_SETTINGS_BYTES
+        {
+            problems.add("settings", format!("A team can have {MAX_SETTINGS} settings, of 16 KB in all."));
+        }
+        if self
+            .settings
+            .keys()
+            .any(|key| !(1..=100).contains(&key.chars().count()) || text::one_line(key).is_err())
+        {
+            problems.add("settings", "Give each setting a name of up to 100 characters.");
+        }
+        problems.finish_with(slug)
+    }
+
+    fn facts(&self) -> Facts {
+        let facts = Facts::default()
+            .with("Name", &self.name)
+            .with("Slug", &self.slug)
+            .with("Description", &self.description)
+            .with("External", text::yes_no(self.external));
+        self.settings.iter().fold(facts, |facts, (key, value)| facts.with(format!("Setting {key}"), value))
+    }
+}
+
+words! {
+    Origin {
+        Internal = "no" "Internal",
+        External = "yes" "External",
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct TeamFilter {
+    /// In the name or the slug.
+    pub q: String,
+    pub name: String,
+    pub slug: String,
+    pub external: Option<Origin>,
+    pub deleted: bool,
+}
+
+/// All of an organisation's teams for its superusers; for anyone else, their own.
+pub async fn list(
+    user: &SignedIn,
+    organization: OrganizationId,
+    filter: &TeamFilter,
+    window: Window,
+) -> Result<Page<Listed>> {
+    queries::list(&mut user.read().await?, user, organization, filter, window).await
+}
+
+pub async fn details(team: &TeamAccess) -> Result<Details> {
+    queries::details(&mut team.read().await?, team.id).await
+}
+
+/// Who a new team starts with.
+pub enum Founder {
+    /// The caller, if they are of the team's organisation; else nobody.
+    Caller,
+    /// As typed into a person picker.
+    Named(String),
+}
+
+pub async fn create(creator: &TeamCreator, mut input: TeamInput, founder: Founder) -> Result<Team> {
+    let typed = input.check()?;
+    let (mut change, creator) = creator.begin().await?;
+    let organization = creator.organization.id;
+    let owner = match founder {
+        Founder::Caller => creator.caller.user().filter(|user| user.organization.id == organization).cloned(),
+        Founder::Named(typed) => {
+            access::queries::pick(&mut change, organization, None, ("owner", &typed)).await?
+        }
+    };
+    let id = queries::insert(&mut change, organization, TeamKind::Workgroup, &input).await?;
+    input.slug = claim_slug(&mut change, id, typed, &input.name).await?;
+    let event = Event::new(Area::Team, "created", format!("created the team {}", input.name));
+    change.record(event.team(id).differences(input.facts().created()));
+
+    let team = access::queries::team(&mut change, TeamKey::Id(id)).await?;
+    if let Some(owner) = owner {
+        let root = access::queries::role_named(&mut change, &team, Role::ROOT).await?;
+        let entrant = Entrant { user: owner.id, role: root.as_ref(), ends_at: None };
+        door::admit(&mut change, &creator.founding(team.clone()), Entry::Fresh(Way::Founded), entrant)
+            .await?;
+    }
+    change.commit().await?;
+    Ok(team)
+}
+
+pub async fn create_site_team(change: &mut Change, organization_name: &str) -> Result<()> {
+    let input = TeamInput {
+        name: format!("Everyone at {}", text::shorten(organization_name, 80)),
+        description: "Everyone who is in any team has a seat here. Its seat limit is the licence count."
+            .into(),
+        ..TeamInput::default()
+    };
+    let organization = change.organization_id;
+    let id = queries::insert(change, organization, TeamKind::Site, &input).await?;
+    claim_slug(change, id, None, &format!("{organization_name} site")).await.map(drop)
+}
+
+/// Returns the slug that the team has afterwards.
+pub async fn update(team: &Permitted<need::EditTeam>, mut input: TeamInput) -> Result<String> {
+    let typed = input.check()?;
+    let (mut change, team) = team.begin().await?;
+    let saved = queries::details(&mut change, team.id).await?;
+    input.slug = claim_slug(&mut change, team.id, typed, &input.name).await?;
+    let differences = saved.input().facts().edit(&input.facts(), saved.version, input.version)?;
+    if !differences.is_empty() {
+        queries::update(&mut change, team.id, &input).await?;
+        let event = Event::new(Area::Team, "updated", format!("changed the settings of {}", input.name));
+        change.record(event.team(team.id).differences(differences));
+    }
+    change.commit().await?;
+    Ok(input.slug)
+}
+
+/// Gives the team the typed slug, or else one made from its name.
+async fn claim_slug(conn: &mut Conn, team: TeamId, typed: Option<String>, name: &str) -> Result<String> {
+    if let Some(slug) = typed {
+        let claimed = queries::claim_slug(conn, team, &slug).await?;
+        return claimed
+            .then_some(slug)
+            .ok_or_else(|| Error::field("slug", "Another team has or had this slug."));
+    }
+    let base = slug::from_name(name);
+    // Slugs are shared by all organisations, so our lock does not stop another from taking ours.
+    loop {
+        let slug = slug::first_free(&base, &queries::slugs_of_others(conn, team, &base).await?);
+        if queries::claim_slug(conn, team, &slug).await? {
+            return Ok(slug);
+        }
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct SeatLimitInput {
+    /// Empty for no limit.
+    pub seat_limit: String,
+    pub version: Option<i64>,
+}
+
+/// A limit below the seats in use evicts nobody; it only keeps newcomers out.
+pub async fn set_seat_limit(team: &Permitted<need::Superuser>, input: SeatLimitInput) -> Result<()> {
+    let limit = text::whole_number(&input.seat_limit, MAX_SEATS)
+        .map_err(|message| Error::field("seat_limit", message))?;
+    let (mut change, team) = team.begin().await?;
+    let version = queries::details(&mut change, team.id).await?.version;
+    let facts = |limit: Option<i64>| {
+        Facts::default().with("Seat limit", limit.map_or("No limit".into(), text::grouped))
+    };
+    let differences = facts(team.seat_limit).edit(&facts(limit), version, input.version)?;
+    if !differences.is_empty() {
+        queries::set_seat_limit(&mut change, team.id, limit).await?;
+        let event =
+            Event::new(Area::Team, "seat_limit_changed", format!("changed the seat limit of {}", team.name));
+        change.record(event.team(team.id).differences(differences));
+    }
+    change.commit().await
+}
+
+/// Hides the team and ends all access through it. Nothing of it is lost.
+pub async fn delete(team: &Permitted<need::DeleteTeam>) -> Result<()> {
+    let (mut change, team) = team.begin().await?;
+    if team.is_site() {
+        return Err(Error::rule("site_team", "The site team cannot be deleted."));
+    }
+    queries::set_deleted(&mut change, team.id, true).await?;
+    change.record(Event::new(Area::Team, "deleted", format!("deleted the team {}", team.name)).team(team.id));
+    change.commit().await
+}
+
+pub async fn restore(organization: &Superuser, id: TeamId) -> Result<Team> {
+    let (mut change, organization) = organization.begin().await?;
+    let team = Team::clone(&*organization.in_team(&mut change, id).await?);
+    if team.deleted_at.is_none() {
+        return Err(Error::rule("not_deleted", format!("{} is not deleted.", team.name)));
+    }
+    queries::set_deleted(&mut change, id, false).await?;
+    change.record(Event::new(Area::Team, "restored", format!("restored the team {}", team.name)).team(id));
+    change.commit().await?;
+    Ok(team)
+}

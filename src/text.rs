@@ -1,0 +1,189 @@
+//! Users' text: folding it for search and order, checking it, and putting it in sentences.
+
+use unicode_normalization::{UnicodeNormalization, char::is_combining_mark};
+use validator::{ValidateEmail, ValidationError};
+
+/// The form in which text is sorted and compared: no case, no accents, single spaces.
+/// It is made here because the two databases fold differently.
+pub fn fold(text: &str) -> String {
+    let mut folded = String::with_capacity(text.len());
+    for word in text.split_whitespace() {
+        if !folded.is_empty() {
+            folded.push(' ');
+        }
+        for c in word.nfkd().flat_map(char::to_lowercase).filter(|c| !c.is_control()) {
+            match c {
+                '\u{300}'..='\u{36f}' => {}
+                'ς' => folded.push('σ'),
+                // Latin letters such as ø and ß, which have no accent to drop.
+                '\u{80}'..='\u{24f}' => folded.push_str(deunicode::deunicode_char(c).unwrap_or("")),
+                _ => folded.push(c),
+            }
+        }
+    }
+    folded
+}
+
+/// What a record is searched by: its texts, and their Latin spelling where that differs.
+pub fn search_key(parts: &[&str]) -> String {
+    let folded = fold(&parts.join(" "));
+    if folded.is_ascii() {
+        return folded;
+    }
+    format!("{folded} {}", fold(&deunicode::deunicode(&folded)))
+}
+
+/// An address as it is stored and compared.
+pub fn email(typed: &str) -> Result<String, String> {
+    let address: String = typed.trim().to_lowercase().nfc().collect();
+    if address.is_empty() {
+        return Err("Enter an e-mail address.".into());
+    }
+    let sendable = address.len() <= 254 && address.parse::<lettre::Address>().is_ok();
+    if !(sendable && address.validate_email()) {
+        return Err(format!("“{}” is not an e-mail address.", shorten(typed.trim(), 60)));
+    }
+    Ok(address)
+}
+
+/// A name to start with, when only an address is known: `ana.silva@…` gives “Ana Silva”.
+pub fn name_from_email(address: &str) -> String {
+    let local = address.split('@').next().unwrap_or(address);
+    let words: Vec<_> = local.split(['.', '_']).filter(|w| !w.is_empty()).map(capitalize).collect();
+    if words.is_empty() { local.into() } else { words.join(" ") }
+}
+
+pub fn capitalize(text: &str) -> String {
+    let mut chars = text.chars();
+    chars.next().into_iter().flat_map(char::to_uppercase).chain(chars).collect()
+}
+
+/// A `validator` rule for names and titles.
+pub fn one_line(text: &str) -> Result<(), ValidationError> {
+    // Direction overrides would let a name rearrange the sentence around it.
+    let breaks = |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}');
+    let blank = |c: char| c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{feff}');
+    if text.chars().any(breaks) {
+        return refuse("Keep this to one line, without control characters.");
+    }
+    if !text.is_empty() && text.chars().all(blank) {
+        return refuse("This cannot be only spaces.");
+    }
+    Ok(())
+}
+
+/// A `validator` rule for descriptions and notes.
+pub fn paragraphs(text: &str) -> Result<(), ValidationError> {
+    if text.chars().any(|c| c.is_control() && !matches!(c, '\n' | '\r' | '\t')) {
+        return refuse("Remove the control characters from this text.");
+    }
+    Ok(())
+}
+
+fn refuse(message: &'static str) -> Result<(), ValidationError> {
+    Err(ValidationError::new("text").with_message(message.into()))
+}
+
+/// A count as people type one. Empty means none was given, which is not zero.
+pub fn whole_number(typed: &str, max: i64) -> Result<Option<i64>, String> {
+    match typed.trim() {
+        "" => Ok(None),
+        digits => match digits.parse() {
+            Ok(number) if (0..=max).contains(&number) => Ok(Some(number)),
+            _ => Err(format!("Enter a whole number from 0 to {}.", grouped(max))),
+        },
+    }
+}
+
+pub fn shorten(text: &str, max: usize) -> String {
+    match text.char_indices().nth(max) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.into(),
+    }
+}
+
+/// `1234567` as “1,234,567”.
+pub fn grouped(number: impl std::fmt::Display) -> String {
+    let digits = number.to_string();
+    let mut text = String::new();
+    for (index, digit) in digits.chars().enumerate() {
+        if index > 0 && (digits.len() - index).is_multiple_of(3) {
+            text.push(',');
+        }
+        text.push(digit);
+    }
+    text
+}
+
+/// “1 seat”, “2 seats”, “3 people”.
+pub fn count(number: impl std::fmt::Display, noun: &str) -> String {
+    match (grouped(number), noun) {
+        (one, _) if one == "1" => format!("1 {noun}"),
+        (many, "person") => format!("{many} people"),
+        (many, "address") => format!("{many} addresses"),
+        (many, _) => format!("{many} {noun}s"),
+    }
+}
+
+/// “a”, “a and b”, “a, b and c”; past six, the rest are counted.
+pub fn list<T: AsRef<str>>(items: impl IntoIterator<Item = T>) -> String {
+    let mut items: Vec<String> = items.into_iter().map(|item| item.as_ref().into()).collect();
+    if items.len() > 6 {
+        let rest = items.split_off(5).len();
+        items.push(format!("{} more", grouped(rest)));
+    }
+    match items.split_last() {
+        None => String::new(),
+        Some((only, [])) => only.clone(),
+        Some((last, rest)) => format!("{} and {last}", rest.join(", ")),
+    }
+}
+
+pub fn yes_no(flag: bool) -> &'static str {
+    if flag { "Yes" } else { "No" }
+}
+
+/// The first letters of a name's first and last words.
+pub fn initials(name: &str) -> String {
+    let letter = |word: &str| word.chars().find(|c| c.is_alphanumeric() && !is_combining_mark(*c));
+    let mut letters = name.split_whitespace().filter_map(letter);
+    let picked = [letters.next().or(name.chars().next()), letters.next_back()];
+    picked.into_iter().flatten().flat_map(char::to_uppercase).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn folding_ignores_case_accents_and_width_in_any_script() {
+        assert_eq!(fold("  Søren   MÜLLER "), "soren muller");
+        assert_eq!(fold("КОМАНДА"), "команда");
+        assert_eq!(fold("ΟΔΟΣ"), fold("οδός"));
+        assert_eq!(fold("Ａna\0"), "ana");
+        assert_eq!(search_key(&["Иван"]), "иван ivan");
+    }
+
+    #[test]
+    fn addresses_are_normalized_or_refused() {
+        assert_eq!(email(" Ana@Example.com ").as_deref(), Ok("ana@example.com"));
+        for bad in ["", "ana", "a@b@c", "a@example.com\nBcc: b@example.com", "a b@example.com"] {
+            assert!(email(bad).is_err(), "{bad}");
+        }
+    }
+
+    #[test]
+    fn zero_is_a_number_and_empty_is_none() {
+        assert_eq!(whole_number("0", 9), Ok(Some(0)));
+        assert_eq!(whole_number(" ", 9), Ok(None));
+        assert!(whole_number("-1", 9).is_err() && whole_number("10", 9).is_err());
+    }
+
+    #[test]
+    fn sentences_count_and_list() {
+        assert_eq!(count(1, "person"), "1 person");
+        assert_eq!(count(12_000, "person"), "12,000 people");
+        assert_eq!(list(["a", "b", "c"]), "a, b and c");
+        assert_eq!(list(["a"; 8]), "a, a, a, a, a and 3 more");
+    }
+}

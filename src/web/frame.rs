@@ -1,0 +1,149 @@
+//! The document around a page's content, and its sidebar.
+
+use askama::Template;
+use axum::http::{HeaderMap, Uri};
+
+use super::{
+    assets, cookies,
+    paths::{self, Scope},
+    reply::Toast,
+    ui,
+};
+use crate::{
+    access::{
+        self, Caller, Organization, Permitted, SignedIn, TeamKey, need,
+        queries::{self, TeamLink},
+    },
+    db::Conn,
+    error::{Error, Result},
+};
+
+#[derive(Template)]
+#[template(path = "layout.html")]
+pub(super) struct Document<'a> {
+    pub content: &'a str,
+    pub sidebar: Option<Sidebar>,
+    pub toast: Option<Toast>,
+}
+
+impl Document<'_> {
+    pub fn to_html(&self) -> Result<String> {
+        let mut html = String::with_capacity(self.content.len() + 8_192);
+        self.render_into(&mut html)?;
+        Ok(html)
+    }
+
+    /// The content's heading, which is already escaped.
+    fn title(&self) -> &str {
+        let heading = self.content.split_once("<h1>").map_or("", |(_, rest)| rest);
+        heading.split('<').next().unwrap_or("").trim()
+    }
+}
+
+#[derive(Template)]
+#[template(path = "components/sidebar.html")]
+pub(super) struct Sidebar {
+    user: SignedIn,
+    organization: Organization,
+    scope: Scope,
+    team: Option<Permitted<need::Member>>,
+    teams: Vec<TeamLink>,
+    path: String,
+}
+
+struct Link {
+    icon: &'static str,
+    label: &'static str,
+    href: String,
+    is_current: bool,
+}
+
+impl Sidebar {
+    /// A page outside any team keeps the last team's links in reach.
+    pub async fn load(
+        caller: &Caller,
+        team: Option<Permitted<need::Member>>,
+        uri: &Uri,
+        headers: &HeaderMap,
+    ) -> Result<Self> {
+        let user = SignedIn::check(caller)?;
+        let organization = match &team {
+            Some(team) => team.organization.clone(),
+            // The page has already refused a wrong `?organization=`.
+            None => access::organization_in(caller, uri).await.unwrap_or_else(|_| user.organization.clone()),
+        };
+        let mut conn = user.read().await?;
+        let teams = queries::teams_of(&mut conn, user.id).await?;
+        let team = match team {
+            Some(team) => Some(team),
+            None => pick_team(&mut conn, &user, headers, &teams).await?,
+        };
+        let team = team.filter(|team| team.organization_id == organization.id);
+        let scope = Scope::of(caller, &organization);
+        Ok(Self { user, organization, scope, team, teams, path: uri.path().into() })
+    }
+
+    fn place(&self) -> &str {
+        self.team.as_ref().map_or(&self.organization.name, |team| &team.name)
+    }
+
+    fn sections(&self) -> Vec<(&'static str, Vec<Link>)> {
+        let mut sections = Vec::new();
+        if let Some(team) = &self.team {
+            let slug = &team.slug;
+            let links = [
+                (true, "layout-dashboard", "Overview", paths::dashboard(slug)),
+                (team.can(need::ViewTeam), "users", "Members", paths::members(slug)),
+                (team.can(need::ViewRoles), "shield-check", "Roles", paths::roles(slug)),
+                (team.can(need::ViewChecklists), "list-checks", "Checklists", paths::checklists(slug)),
+                (team.can(need::ViewLimits), "gauge", "Limits", paths::limits(slug)),
+                (team.can(need::ViewAudit), "history", "Activity", paths::activity(slug)),
+                (team.is_admin(), "settings", "Settings", paths::settings(slug)),
+            ];
+            sections.push(("Team", self.links(links)));
+        }
+        let (scope, superuser) = (&self.scope, self.user.is_superuser_of(self.organization.id));
+        let links = [
+            (true, "boxes", "Teams", paths::teams(scope)),
+            (superuser, "contact", "People", paths::people(scope)),
+            (superuser, "scroll-text", "Audit log", paths::organization_activity(scope)),
+            (superuser, "building-2", "Organisation", paths::organization_settings(scope)),
+            (self.user.is_operator(), "globe", "All organisations", paths::ORGANIZATIONS.into()),
+        ];
+        sections.push(("Organisation", self.links(links)));
+        sections
+    }
+
+    fn links<const N: usize>(&self, links: [(bool, &'static str, &'static str, String); N]) -> Vec<Link> {
+        let link = |(_, icon, label, href): (_, _, _, String)| {
+            let page = href.split('?').next().unwrap_or("");
+            let below = self.path.strip_prefix(page);
+            let is_current = below.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
+            Link { icon, label, href, is_current }
+        };
+        links.into_iter().filter(|(shown, ..)| *shown).map(link).collect()
+    }
+}
+
+/// For a URL that names no team: the one last used, else the user's first.
+pub async fn current_team(user: &SignedIn, headers: &HeaderMap) -> Result<Option<Permitted<need::Member>>> {
+    let mut conn = user.read().await?;
+    let teams = queries::teams_of(&mut conn, user.id).await?;
+    pick_team(&mut conn, user, headers, &teams).await
+}
+
+async fn pick_team(
+    conn: &mut Conn,
+    user: &SignedIn,
+    headers: &HeaderMap,
+    teams: &[TeamLink],
+) -> Result<Option<Permitted<need::Member>>> {
+    let last = cookies::get(headers, cookies::LAST_TEAM).and_then(|id| id.parse().ok());
+    for id in [last, teams.first().map(|team| team.id)].into_iter().flatten() {
+        match Permitted::enter(conn, &user.caller, TeamKey::Id(id)).await {
+            Err(Error::NotFound) => {}
+            team => return team.map(Some),
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,25 @@
+//! What all pages share: replies, the frame, forms, lists, components, paths and assets.
+
+pub mod assets;
+mod cookies;
+pub mod edge;
+mod field;
+mod form;
+mod frame;
+mod listing;
+pub mod paths;
+mod present;
+mod reply;
+mod request;
+mod routes;
+pub mod ui;
+
+pub use self::{
+    form::{Form, Query},
+    frame::current_team,
+    listing::Listing,
+    present::present,
+    reply::Reply,
+    request::{Client, Param},
+    routes::Routes,
+};

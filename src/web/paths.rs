@@ -1,0 +1,193 @@
+//! Every URL, written once: a constant for the router and a function for links.
+
+use std::fmt::{self, Display};
+
+use crate::access::{Caller, Organization, SignedIn, Superuser, TeamAccess, TeamCreator};
+
+macro_rules! paths {
+    ($($pattern:ident $link:ident($($part:ident),*) = $path:literal;)+) => {$(
+        pub const $pattern: &str = $path;
+
+        pub fn $link($($part: impl Display),*) -> String {
+            format!($path, $($part = $part),*)
+        }
+    )+};
+}
+
+/// An organisation's pages. Their links name it when an operator is away from their own.
+macro_rules! organization_paths {
+    ($($pattern:ident $link:ident($($part:ident),*) = $path:literal;)+) => {$(
+        pub const $pattern: &str = $path;
+
+        pub fn $link(place: &impl InOrganization, $($part: impl Display),*) -> String {
+            format!(concat!($path, "{scope}"), $($part = $part,)* scope = place.scope())
+        }
+    )+};
+}
+
+pub const HOME: &str = "/";
+pub const HEALTH: &str = "/healthz";
+pub const LOGIN: &str = "/login";
+pub const LOGOUT: &str = "/logout";
+pub const FORGOT_PASSWORD: &str = "/password/forgot";
+pub const PROFILE: &str = "/account";
+pub const CHANGE_PASSWORD: &str = "/account/password";
+pub const SESSIONS: &str = "/account/sessions";
+pub const END_OTHER_SESSIONS: &str = "/account/sessions/end-others";
+pub const ORGANIZATIONS: &str = "/organizations";
+pub const NEW_ORGANIZATION: &str = "/organizations/new";
+/// Leads to [`DASHBOARD`].
+pub const BARE_TEAM: &str = "/a/{team_slug}";
+
+paths! {
+    SETUP setup(token) = "/setup/{token}";
+    RESET_PASSWORD reset_password(token) = "/password/reset/{token}";
+    INVITATION invitation(token) = "/invitations/{token}";
+    END_SESSION end_session(session) = "/account/sessions/{session}/end";
+
+    DASHBOARD dashboard(team_slug) = "/a/{team_slug}/";
+    SETTINGS settings(team_slug) = "/a/{team_slug}/settings";
+    DELETE_TEAM delete_team(team_slug) = "/a/{team_slug}/delete";
+    ACTIVITY activity(team_slug) = "/a/{team_slug}/activity";
+
+    MEMBERS members(team_slug) = "/a/{team_slug}/members";
+    ADD_MEMBER add_member(team_slug) = "/a/{team_slug}/members/add";
+    SUGGEST_MEMBERS suggest_members(team_slug) = "/a/{team_slug}/members/suggestions";
+    SUGGEST_NEWCOMERS suggest_newcomers(team_slug) = "/a/{team_slug}/members/add/suggestions";
+    MEMBER_ROLE member_role(team_slug, user) = "/a/{team_slug}/members/{user}/role";
+    REMOVE_MEMBER remove_member(team_slug, user) = "/a/{team_slug}/members/{user}/remove";
+    RESTORE_MEMBER restore_member(team_slug, user) = "/a/{team_slug}/members/{user}/restore";
+    LEAVE leave(team_slug) = "/a/{team_slug}/leave";
+
+    INVITATIONS invitations(team_slug) = "/a/{team_slug}/invitations";
+    COPY_INVITATION copy_invitation(team_slug, invitation) = "/a/{team_slug}/invitations/{invitation}/copy";
+    RESEND_INVITATION resend_invitation(team_slug, invitation) = "/a/{team_slug}/invitations/{invitation}/resend";
+    REVOKE_INVITATION revoke_invitation(team_slug, invitation) = "/a/{team_slug}/invitations/{invitation}/revoke";
+
+    ROLES roles(team_slug) = "/a/{team_slug}/roles";
+    NEW_ROLE new_role(team_slug) = "/a/{team_slug}/roles/new";
+    EDIT_ROLE edit_role(team_slug, role) = "/a/{team_slug}/roles/{role}/edit";
+    DELETE_ROLE delete_role(team_slug, role) = "/a/{team_slug}/roles/{role}/delete";
+
+    CHECKLISTS checklists(team_slug) = "/a/{team_slug}/checklists";
+    NEW_CHECKLIST new_checklist(team_slug) = "/a/{team_slug}/checklists/new";
+    CHECKLIST checklist(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}";
+    EDIT_CHECKLIST edit_checklist(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}/edit";
+    MOVE_CHECKLIST move_checklist(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}/move";
+    DUPLICATE_CHECKLIST duplicate_checklist(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}/duplicate";
+    ARCHIVE_CHECKLIST archive_checklist(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}/archive";
+    RESTORE_CHECKLIST restore_checklist(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}/restore";
+    START_RUN start_run(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}/start";
+    RUNS runs(team_slug) = "/a/{team_slug}/checklists/runs";
+    RUN run(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}";
+    TICK tick(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}/tick";
+    FINISH_RUN finish_run(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}/finish";
+    REOPEN_RUN reopen_run(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}/reopen";
+    DELETE_RUN delete_run(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}/delete";
+
+    LIMITS limits(team_slug) = "/a/{team_slug}/limits";
+    SEAT_LIMIT seat_limit(team_slug) = "/a/{team_slug}/limits/seats";
+    NEW_LIMIT new_limit(team_slug) = "/a/{team_slug}/limits/new";
+    LIMIT limit(team_slug, limit) = "/a/{team_slug}/limits/{limit}";
+    EDIT_LIMIT edit_limit(team_slug, limit) = "/a/{team_slug}/limits/{limit}/edit";
+    DELETE_LIMIT delete_limit(team_slug, limit) = "/a/{team_slug}/limits/{limit}/delete";
+    LIMIT_HOLDERS limit_holders(team_slug, limit) = "/a/{team_slug}/limits/{limit}/holders";
+}
+
+organization_paths! {
+    TEAMS teams() = "/teams";
+    NEW_TEAM new_team() = "/teams/new";
+    SUGGEST_OWNERS suggest_owners() = "/teams/new/suggestions";
+    RESTORE_TEAM restore_team(team) = "/teams/{team}/restore";
+
+    PEOPLE people() = "/org/people";
+    PERSON person(user) = "/org/people/{user}";
+    SUSPEND_PERSON suspend_person(user) = "/org/people/{user}/suspend";
+    RESTORE_PERSON restore_person(user) = "/org/people/{user}/restore";
+    PERSON_RANK person_rank(user) = "/org/people/{user}/rank";
+    ISSUE_RESET_LINK issue_reset_link(user) = "/org/people/{user}/reset-link";
+
+    ORGANIZATION_ACTIVITY organization_activity() = "/org/activity";
+    ORGANIZATION_SETTINGS organization_settings() = "/org/settings";
+}
+
+/// The sign-in page, leading on to `next`.
+pub fn login(next: &str) -> String {
+    match next {
+        HOME => LOGIN.into(),
+        next => with_query(LOGIN, "next", next),
+    }
+}
+
+pub fn with_query(path: impl AsRef<str>, name: &str, value: impl Display) -> String {
+    let (path, value) = (path.as_ref(), value.to_string());
+    let value: String = url::form_urlencoded::byte_serialize(value.as_bytes()).collect();
+    format!("{path}{}{name}={value}", if path.contains('?') { '&' } else { '?' })
+}
+
+/// `next`, if no browser could read it as another site; else the home page.
+pub fn on_this_site(next: &str) -> &str {
+    let plain = next.len() <= 2_000 && next.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\');
+    if plain && next.starts_with('/') && !next.starts_with("//") { next } else { HOME }
+}
+
+/// Prints as `?organization=…`, or as nothing for the caller's own organisation.
+#[derive(Clone)]
+pub struct Scope(Option<String>);
+
+impl Scope {
+    pub fn of(caller: &Caller, organization: &Organization) -> Self {
+        let away = caller.user().is_some_and(|user| user.organization.id != organization.id);
+        Self(away.then(|| organization.uuid.clone()))
+    }
+
+    pub fn named(uuid: &str) -> Self {
+        Self(Some(uuid.into()))
+    }
+}
+
+impl Display for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().try_for_each(|uuid| write!(f, "?organization={uuid}"))
+    }
+}
+
+pub trait InOrganization {
+    fn scope(&self) -> Scope;
+}
+
+impl InOrganization for Scope {
+    fn scope(&self) -> Scope {
+        self.clone()
+    }
+}
+
+impl InOrganization for SignedIn {
+    fn scope(&self) -> Scope {
+        Scope(None)
+    }
+}
+
+impl InOrganization for Superuser {
+    fn scope(&self) -> Scope {
+        Scope::of(&self.caller, self)
+    }
+}
+
+impl InOrganization for TeamAccess {
+    fn scope(&self) -> Scope {
+        Scope::of(&self.caller, &self.organization)
+    }
+}
+
+impl InOrganization for TeamCreator {
+    fn scope(&self) -> Scope {
+        Scope::of(&self.caller, &self.organization)
+    }
+}
+
+impl<T: InOrganization> InOrganization for &T {
+    fn scope(&self) -> Scope {
+        T::scope(self)
+    }
+}

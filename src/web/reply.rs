@@ -1,0 +1,144 @@
+//! What a page handler answers. It says what happened; [`present`](super::present) works out what
+//! that means for a plain browser and for htmx.
+
+use std::sync::Arc;
+
+use askama::Template;
+use axum::{
+    http::{StatusCode, header},
+    response::{IntoResponse, Response},
+};
+use serde::{Deserialize, Serialize};
+
+use super::{Form, ui};
+use crate::error::{Error, Result};
+
+#[derive(Clone)]
+pub struct Reply {
+    pub(super) body: Body,
+    pub(super) status: StatusCode,
+    pub(super) toast: Option<Toast>,
+}
+
+#[derive(Clone)]
+pub(super) enum Body {
+    /// A page's content, which gets the sidebar around it if `framed`.
+    Page {
+        html: String,
+        framed: bool,
+    },
+    /// For htmx. A plain browser is sent to `otherwise`, if there is such a place.
+    Partial {
+        html: String,
+        otherwise: Option<String>,
+    },
+    GoTo(String),
+}
+
+#[derive(Clone, Serialize, Deserialize, Template)]
+#[template(path = "components/toast.html")]
+pub(super) struct Toast {
+    pub text: String,
+    pub is_error: bool,
+    /// Where a POST undoes it.
+    pub undo: Option<String>,
+}
+
+impl Toast {
+    pub fn error(text: impl Into<String>) -> Self {
+        Self { text: text.into(), is_error: true, undo: None }
+    }
+}
+
+impl Reply {
+    /// The template's `<h1>` is also the page's title.
+    pub fn page(content: &impl Template) -> Result<Self> {
+        Ok(Self::of(Body::Page { html: content.render()?, framed: true }))
+    }
+
+    /// A page with a form: if the form was refused, the status says so.
+    pub fn form(form: &Form, content: &impl Template) -> Result<Self> {
+        Ok(Self::page(content)?.status(form.status()))
+    }
+
+    pub fn partial(content: &impl Template) -> Result<Self> {
+        Ok(Self::of(Body::Partial { html: content.render()?, otherwise: None }))
+    }
+
+    /// Shows `path`. If that is where the user already is, their search and page are kept, and
+    /// htmx updates it in place.
+    pub fn to(path: impl Into<String>) -> Self {
+        Self::of(Body::GoTo(path.into()))
+    }
+
+    /// Where a browser without htmx goes instead of getting the partial.
+    pub fn or_redirect(mut self, path: String) -> Self {
+        if let Body::Partial { otherwise, .. } = &mut self.body {
+            *otherwise = Some(path);
+        }
+        self
+    }
+
+    /// Leaves out the sidebar, as sign-in and invitation pages do.
+    pub fn unframed(mut self) -> Self {
+        if let Body::Page { framed, .. } = &mut self.body {
+            *framed = false;
+        }
+        self
+    }
+
+    pub fn status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
+    }
+
+    pub fn toast(self, text: impl Into<String>) -> Self {
+        // It may have to fit in a cookie.
+        let text = crate::text::shorten(&text.into(), 500);
+        Self { toast: Some(Toast { text, is_error: false, undo: None }), ..self }
+    }
+
+    /// Gives the toast an Undo button that posts to `path`.
+    pub fn undo(self, path: String) -> Self {
+        Self { toast: self.toast.map(|toast| Toast { undo: Some(path), ..toast }), ..self }
+    }
+
+    fn of(body: Body) -> Self {
+        Self { body, status: StatusCode::OK, toast: None }
+    }
+}
+
+impl IntoResponse for Reply {
+    fn into_response(self) -> Response {
+        let mut response = ().into_response();
+        response.extensions_mut().insert(self);
+        response
+    }
+}
+
+impl Error {
+    pub fn status(&self) -> StatusCode {
+        match self {
+            Self::SignedOut => StatusCode::UNAUTHORIZED,
+            Self::NotFound => StatusCode::NOT_FOUND,
+            Self::Forbidden(_) => StatusCode::FORBIDDEN,
+            Self::Invalid(_) => StatusCode::UNPROCESSABLE_ENTITY,
+            Self::Rule { .. } | Self::Stale { .. } => StatusCode::CONFLICT,
+            Self::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::Throttled { .. } => StatusCode::TOO_MANY_REQUESTS,
+            Self::Unavailable(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Internal(_) => StatusCode::INTERNAL_SERVER_ERROR,
+        }
+    }
+}
+
+/// The body is left to the middleware, which knows the request.
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        let mut response = self.status().into_response();
+        if let Self::Throttled { seconds } = self {
+            response.headers_mut().insert(header::RETRY_AFTER, seconds.into());
+        }
+        response.extensions_mut().insert(Arc::new(self));
+        response
+    }
+}

@@ -1,0 +1,47 @@
+//! A router that remembers its routes, so that a test can demand that each one is covered.
+
+use axum::{Router, handler::Handler, routing};
+
+use crate::state::App;
+
+#[derive(Default)]
+pub struct Routes {
+    pub router: Router<App>,
+    /// Method and path pattern.
+    pub listed: Vec<(&'static str, &'static str)>,
+}
+
+impl Routes {
+    pub fn get<T: 'static>(self, path: &'static str, handler: impl Handler<T, App>) -> Self {
+        self.add("GET", path, routing::get(handler))
+    }
+
+    pub fn post<T: 'static>(self, path: &'static str, handler: impl Handler<T, App>) -> Self {
+        self.add("POST", path, routing::post(handler))
+    }
+
+    /// A page, and what its form posts to.
+    pub fn form<T: 'static, U: 'static>(
+        self,
+        path: &'static str,
+        show: impl Handler<T, App>,
+        submit: impl Handler<U, App>,
+    ) -> Self {
+        self.get(path, show).post(path, submit)
+    }
+
+    /// Wraps the routes added so far, as in a layer.
+    pub fn wrap(self, wrap: impl FnOnce(Router<App>) -> Router<App>) -> Self {
+        Self { router: wrap(self.router), ..self }
+    }
+
+    pub fn merge(mut self, other: Self) -> Self {
+        self.listed.extend(other.listed);
+        self.wrap(|router| router.merge(other.router))
+    }
+
+    fn add(mut self, method: &'static str, path: &'static str, route: routing::MethodRouter<App>) -> Self {
+        self.listed.push((method, path));
+        self.wrap(|router| router.route(path, route))
+    }
+}
