@@ -26,8 +26,7 @@ pub struct Invitation {
     pub expired: bool,
 }
 
-const INVITATION: &str =
-    "select id, team_id, email, role_id, ends_at, invited_by, copied_by,
+const INVITATION: &str = "select id, team_id, email, role_id, ends_at, invited_by, copied_by,
     expires_at, cast(expires_at <= $now as integer) as expired,
     (select name from users where users.id = invited_by) as inviter";
 

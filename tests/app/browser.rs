@@ -1,0 +1,215 @@
+//! The product in real Chromium.
+
+use std::collections::BTreeSet;
+
+use crate::support::{Chromium, Installation, MailServer, PASSWORD, Server};
+
+/// A mark that only a full page load can wipe.
+async fn mark(browser: &Chromium) {
+    browser.script("window.unreloaded = true").await;
+}
+
+async fn assert_not_reloaded(browser: &Chromium) {
+    assert_eq!(browser.script("return window.unreloaded").await, true, "the page was loaded afresh");
+}
+
+/// Chromium reports each refusal's status as a console error. There must be no other.
+async fn assert_console(browser: &Chromium, statuses: &[&str]) {
+    let errors = browser.console_errors().await;
+    assert_eq!(errors.len(), statuses.len(), "{errors:?}");
+    assert!(
+        errors.iter().zip(statuses).all(|(error, status)| error.contains(&format!("status of {status}"))),
+        "{errors:?}"
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium, ChromeDriver, axe-core and aiosmtpd"]
+async fn from_set_up_to_an_assigned_limit() {
+    let (installation, mail) = (Installation::new().await, MailServer::running().await);
+    let (mut server, browser) = (installation.serve(&[&mail.flag()]), Chromium::start().await);
+
+    set_up_and_create_a_team(&browser, &server.printed("http://")).await;
+    invite_and_accept(&browser, &mail).await;
+    browser.sign_out().await;
+    browser.sign_in("opal@example.com", PASSWORD).await;
+    manage_members(&browser).await;
+    run_a_checklist(&browser).await;
+    assign_a_limit(&browser).await;
+
+    // The session ends while the page is open, and the next swap finds out.
+    let here = browser.path().await;
+    installation.db.run("update sessions set expires_at = 0").await;
+    browser.press("Remove: Ana Silva").await;
+    browser.sees("h1", "Sign in").await;
+    browser.sign_in("opal@example.com", PASSWORD).await;
+    assert_eq!(browser.path().await, here);
+    browser.sees("header p", "Held by 2 people").await;
+    assert_console(&browser, &["401"]).await;
+}
+
+async fn set_up_and_create_a_team(browser: &Chromium, link: &str) {
+    browser.open(link).await;
+    browser.assert_accessible().await;
+    for (name, text) in
+        [("organization", "Acme"), ("name", "Opal"), ("email", "opal@example.com"), ("password", PASSWORD)]
+    {
+        browser.fill(name, text).await;
+    }
+    browser.press("Set up").await;
+    browser.press("Create a team").await;
+    browser.fill("name", "Design").await;
+    browser.press("Create team").await;
+    browser.sees("h1", "Design").await;
+}
+
+async fn invite_and_accept(browser: &Chromium, mail: &MailServer) {
+    browser.press("Members").await;
+    browser.fill("emails", "ana@example.com, oops").await;
+    mark(browser).await;
+    browser.press("Invite").await;
+    browser.sees("#error-emails", "“oops” is not an e-mail address").await;
+    assert_eq!(browser.script("return document.activeElement.value").await, "ana@example.com, oops");
+    browser.assert_accessible().await;
+    assert_console(browser, &["422"]).await;
+
+    browser.fill("emails", "ana@example.com").await;
+    browser.press("Invite").await;
+    browser.sees("#invitations", "ana@example.com").await;
+    assert_eq!(browser.find("[name=emails]").await.prop("value").await.unwrap().unwrap(), "");
+    browser.press("Copy link: ana@example.com").await;
+    browser.press("Copy").await;
+    browser.sees("#links", "Copied").await;
+    assert_not_reloaded(browser).await;
+
+    browser.open(&mail.one().await.link()).await;
+    browser.press("Switch account").await;
+    browser.fill("name", "Ana Silva").await;
+    browser.fill("password", PASSWORD).await;
+    browser.assert_accessible().await;
+    browser.press("Accept invitation").await;
+    browser.sees(".toast", "Welcome to Design").await;
+}
+
+async fn manage_members(browser: &Chromium) {
+    let choose = async |name: &str, role: &str| {
+        let select = format!("[aria-label='Role of {name}']");
+        browser.find(&select).await.select_by_value(role).await.unwrap();
+        browser.click(&format!("{select} + button")).await;
+        browser.find(&select).await.prop("value").await.unwrap().unwrap()
+    };
+    let names = "#results tbody .person";
+    browser.press("Members").await;
+    browser.find("#members").await;
+    mark(browser).await;
+
+    assert_eq!(choose("Ana Silva", "ADMIN").await, "ADMIN");
+    browser.sees(".toast", "Ana Silva is now ADMIN").await;
+    assert_eq!(choose("Opal", "VIEWER").await, "ROOT", "a refused choice is put back");
+    browser.sees(".toast", "needs an owner").await;
+    assert_console(browser, &["409"]).await;
+
+    browser.press("Remove: Ana Silva").await;
+    browser.sees("header p", "1 person in Design").await;
+    browser.press("Undo").await;
+    browser.sees(names, "Ana Silva").await;
+
+    browser.press("Name").await;
+    browser.sees("#results tbody tr:first-child", "Opal").await;
+    browser.fill("q", "silva").await;
+    browser.sees("#results tbody tr:first-child", "Ana Silva").await;
+    assert_eq!(browser.path().await, "/a/design/members?q=silva&role=&sort=-name");
+    assert_not_reloaded(browser).await;
+
+    browser.client.refresh().await.unwrap();
+    browser.sees("#results tbody tr:only-child", "Ana Silva").await;
+    browser.client.back().await.unwrap();
+    browser.sees("#results tbody tr:nth-child(2)", "Opal").await;
+    assert_eq!(browser.path().await, "/a/design/members");
+}
+
+async fn run_a_checklist(browser: &Chromium) {
+    browser.press("Checklists").await;
+    browser.press("New checklist").await;
+    browser.fill("name", "Starter").await;
+    browser.find("[aria-label='Item 1']").await.send_keys("Lunch").await.unwrap();
+    browser.find("[aria-label='Item 2']").await.send_keys("Laptop").await.unwrap();
+    browser.click("[name=item_required][value='1']").await;
+    browser.press("Move item 2 up").await;
+    browser.press("Add an item").await;
+    browser.client.active_element().await.unwrap().send_keys("Badge\n").await.unwrap();
+    browser.sees(".items .grow", "Laptop Required Lunch Badge").await;
+
+    browser.press("Start a run").await;
+    browser.fill("assignee", "sil").await;
+    browser.find("#options-assignee [value='ana@example.com']").await;
+    browser.fill("assignee", "ana@example.com").await;
+    browser.press("Start run").await;
+    browser.sees("#progress", "0 of 3 done").await;
+    mark(browser).await;
+    browser.press("Laptop").await;
+    browser.sees("#item-1", "Opal, ").await;
+    assert_eq!(browser.script("return document.activeElement.ariaLabel").await, "Laptop", "focus stays");
+    browser.press("Finish run").await;
+    browser.sees("h1", "Finished").await;
+    assert_not_reloaded(browser).await;
+}
+
+async fn assign_a_limit(browser: &Chromium) {
+    browser.press("Limits").await;
+    browser.press("New spending limit").await;
+    browser.fill("name", "Lunches").await;
+    browser.click("[name=service][value=eats2]").await;
+    browser.click("[value='eats2:restaurants']").await;
+    browser.fill("cost_cap", "1 500,50").await;
+    browser.press("Create limit").await;
+    browser.sees(".facts", "1,500.50 USD a month").await;
+    browser.click("[data-tick-all]").await;
+    browser.click("#bulk [value=assign]").await;
+    browser.sees("header p", "Held by 2 people").await;
+    assert_eq!(browser.script("return document.querySelectorAll('table :checked').length").await, 0);
+    assert_console(browser, &[]).await;
+}
+
+/// The demo, with the browser signed in as `name`. Also returns the password.
+pub async fn demo(installation: &Installation, name: &str) -> (Server, Chromium, String) {
+    let (mut server, browser) = (installation.serve(&["demo"]), Chromium::start().await);
+    let password = server.printed("password ").split(' ').nth(1).unwrap().to_owned();
+    browser.open(&format!("{}/login", server.url)).await;
+    browser.sign_in(&format!("{name}@example.com"), &password).await;
+    (server, browser, password)
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium, ChromeDriver and axe-core"]
+async fn every_kind_of_page_passes_axe_wide_and_light_and_narrow_and_dark() {
+    let installation = Installation::new().await;
+    let (server, browser, _) = demo(&installation, "olivia").await;
+    let kind = |path: &str| {
+        let (page, query) = path.split_once('?').unwrap_or((path, ""));
+        let parts = page.split('/').enumerate().filter(|(index, part)| {
+            part.parse::<u64>().is_err() && !(*index == 2 && page.starts_with("/a/"))
+        });
+        parts.map(|(_, part)| part).collect::<Vec<_>>().join("/")
+            + if query.is_empty() && page.ends_with(char::is_numeric) { "/n" } else { "" }
+    };
+    let (mut kinds, mut queue, mut faults) = (BTreeSet::new(), vec!["/a/facilities/".to_owned()], Vec::new());
+
+    while let Some(path) = queue.pop() {
+        browser.open(&format!("{}{path}", server.url)).await;
+        for (width, scheme) in [(1280, "light"), (375, "dark")] {
+            browser.emulate(width, scheme).await;
+            faults.extend(browser.faults().await.into_iter().map(|fault| format!("{scheme} {fault}")));
+        }
+        let links = browser.script("return [...document.links].map(a => a.getAttribute('href'))").await;
+        let links: Vec<String> = serde_json::from_value(links).unwrap();
+        queue.extend(links.into_iter().filter(|href| href.starts_with('/') && kinds.insert(kind(href))));
+    }
+
+    assert_eq!(faults, [""; 0]);
+    assert!(kinds.len() > 30, "{kinds:?}");
+    browser.press("Menu").await;
+    browser.press("People").await;
+    browser.sees("h1", "People").await;
+    assert_console(&browser, &[]).await;
+}

@@ -1,0 +1,112 @@
+//! A test's own database, and a way to look into it from outside the product.
+
+use sqlx::{AnyPool, AssertSqlSafe, Column, Row, any::AnyPoolOptions, any::AnyRow};
+use tempfile::TempDir;
+
+pub struct Database {
+    pub folder: TempDir,
+    postgres: Option<String>,
+    pool: AnyPool,
+}
+
+impl Database {
+    /// On PostgreSQL it is a schema of its own, which is left behind: use a throw-away server.
+    pub async fn create() -> Self {
+        sqlx::any::install_default_drivers();
+        let folder = tempfile::tempdir().unwrap();
+        let schema = format!("test_{}", uuid::Uuid::new_v4().simple());
+        let postgres = std::env::var("MUSTER_TEST_POSTGRES").ok().map(|server| {
+            let mut url = url::Url::parse(&server).unwrap();
+            url.query_pairs_mut().append_pair("options[search_path]", &schema);
+            url.to_string()
+        });
+        let url = postgres.clone().unwrap_or(format!("sqlite://{}/muster.db", folder.path().display()));
+        let db = Self {
+            pool: AnyPoolOptions::new().max_connections(1).connect_lazy(&url).unwrap(),
+            folder,
+            postgres,
+        };
+        if db.postgres.is_some() {
+            db.run(&format!("create schema {schema}")).await;
+        }
+        db
+    }
+
+    pub fn flags(&self) -> Vec<String> {
+        let mut flags = vec![format!("--data-dir={}", self.folder.path().display())];
+        flags.extend(self.postgres.iter().map(|url| format!("--database-url={url}")));
+        flags
+    }
+
+    pub async fn run(&self, sql: &str) {
+        sqlx::raw_sql(AssertSqlSafe(sql)).execute(&self.pool).await.unwrap();
+    }
+
+    /// Each row as its values, joined by `|`.
+    pub async fn rows(&self, sql: &str) -> Vec<String> {
+        let cell = |row: &AnyRow, index| match row.try_get::<Option<i64>, _>(index) {
+            Ok(number) => number.map(|number| number.to_string()).unwrap_or_default(),
+            Err(_) => row.get::<String, _>(index),
+        };
+        let line = |row: &AnyRow| (0..row.len()).map(|index| cell(row, index)).collect::<Vec<_>>().join("|");
+        self.fetch(sql).await.iter().map(line).collect()
+    }
+
+    pub async fn number(&self, sql: &str) -> i64 {
+        self.rows(sql).await.first().unwrap_or_else(|| panic!("no row for {sql}")).parse().unwrap()
+    }
+
+    /// `rows` is a table, and may go on with `where`.
+    pub async fn count(&self, rows: &str) -> i64 {
+        self.number(&format!("select count(*) from {rows}")).await
+    }
+
+    pub async fn last_id(&self, table: &str) -> i64 {
+        self.number(&format!("select max(id) from {table}")).await
+    }
+
+    /// Everything that is stored, but for the count of attempts, which a refusal must raise.
+    pub async fn snapshot(&self) -> Vec<String> {
+        let mut all = Vec::new();
+        for table in tables().into_iter().filter(|table| table != "throttles") {
+            let rows = self.rows(&format!("select * from {table}")).await;
+            all.extend(rows.into_iter().map(|row| format!("{table}: {row}")));
+        }
+        all.sort();
+        all
+    }
+
+    /// Copies every table aside, and returns the statements that put the copies back.
+    pub async fn checkpoint(&self) -> String {
+        let (mut deletes, mut inserts) = (String::new(), String::new());
+        for table in tables() {
+            self.run(&format!("create table saved_{table} as select * from {table}")).await;
+            deletes.insert_str(0, &format!("delete from {table};"));
+            if let Some(row) = self.fetch(&format!("select * from {table} limit 1")).await.first() {
+                let stored = row.columns().iter().map(Column::name).filter(|name| *name != "live_until");
+                let columns = stored.collect::<Vec<_>>().join(", ");
+                inserts += &format!("insert into {table} ({columns}) select {columns} from saved_{table};");
+            }
+        }
+        format!("begin; {deletes} {inserts} commit")
+    }
+
+    async fn fetch(&self, sql: &str) -> Vec<AnyRow> {
+        sqlx::query(AssertSqlSafe(sql))
+            .fetch_all(&self.pool)
+            .await
+            .unwrap_or_else(|error| panic!("{sql}: {error}"))
+    }
+}
+
+/// In the order that the migrations make them, so that none is forgotten.
+fn tables() -> Vec<String> {
+    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/migrations/sqlite")).unwrap();
+    let mut files: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
+    files.sort();
+    let schema: String = files.iter().map(|file| std::fs::read_to_string(file).unwrap()).collect();
+    schema
+        .lines()
+        .filter_map(|line| Some(line.strip_prefix("create table ")?.split(' ').next()?.into()))
+        .collect()
+}
