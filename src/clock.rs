@@ -69,6 +69,12 @@ impl std::ops::Sub<Duration> for Instant {
     }
 }
 
+impl From<i64> for Instant {
+    fn from(milliseconds: i64) -> Self {
+        Self(milliseconds)
+    }
+}
+
 impl std::fmt::Display for Instant {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.timestamp().fmt(f)

@@ -2,16 +2,19 @@
 
 mod migrations;
 mod page;
+mod scope;
 mod sql;
 mod values;
 
 use std::{path::Path, time::Duration};
 
-use sqlx::{Any, AnyConnection, AnyPool, Connection, Transaction, any::AnyPoolOptions, pool::PoolConnection};
+use sqlx::{Any, AnyConnection, AnyPool, Connection, Transaction, any::AnyPoolOptions};
 
+use self::scope::Reader;
 pub use self::{
     page::{Page, Window},
-    sql::{Sql, counted, statements},
+    scope::{for_request, statements},
+    sql::Sql,
     values::{Bind, Flag, Json, Value},
 };
 pub(crate) use self::{
@@ -45,12 +48,7 @@ impl Db {
         let absolute = std::path::absolute(file).map_err(|error| failed(error.to_string()))?;
         let url = url::Url::from_file_path(absolute).map_err(|()| failed("not a path".into()))?;
         let url = format!("sqlite://{}?mode=rwc", url.path());
-        let pool = |size, pragmas: &'static str| {
-            let options = pool_options(size).after_connect(move |conn, _| {
-                Box::pin(async move { sqlx::raw_sql(pragmas).execute(conn).await.map(drop) })
-            });
-            options.connect_lazy(&url).map_err(|error| failed(error.to_string()))
-        };
+        let pool = |size, setup| pool(size, setup, &url).map_err(failed);
         let db = Self {
             engine: Engine::Sqlite,
             readers: pool(4, "pragma query_only = on")?,
@@ -74,12 +72,17 @@ impl Db {
             .map_err(|error| failed(error.to_string()))?;
         migrations::run(&mut conn, Engine::Postgres).await.map_err(failed)?;
         // Two pools, so that changes queued behind a lock cannot starve reading.
-        let pool = |size| pool_options(size).connect_lazy(url).map_err(|e| failed(e.to_string()));
+        // Planning our statements anew each time would cost more than running them.
+        let pool =
+            |size| pool(size, "set plan_cache_mode = force_generic_plan; set jit = off", url).map_err(failed);
         Ok(Self { engine: Engine::Postgres, readers: pool(8)?, writers: pool(4)? })
     }
 
     pub async fn read(&self, clock: &Clock) -> Result<Conn> {
-        let link = Link::Reading(self.readers.acquire().await?);
+        let link = Link::Reading(match scope::take_spare() {
+            Some(conn) => Reader(Some(conn)),
+            None => Reader(Some(self.readers.acquire().await?)),
+        });
         Ok(Conn { link, engine: self.engine, now: clock.now() })
     }
 
@@ -92,13 +95,12 @@ impl Db {
         Ok(Conn { link, engine: self.engine, now: clock.now() })
     }
 
-    /// Refreshes the planner's statistics, as is due after filling tables in bulk.
+    /// Refreshes PostgreSQL's statistics, as is due after filling tables in bulk. SQLite gets none:
+    /// with them it plans a statement anew whenever a bound value changes.
     pub async fn analyze(&self) -> Result<()> {
-        let statement = match self.engine {
-            Engine::Sqlite => "analyze",
-            Engine::Postgres => "vacuum analyze",
-        };
-        sqlx::raw_sql(statement).execute(&self.writers).await?;
+        if self.engine == Engine::Postgres {
+            sqlx::raw_sql("vacuum analyze").execute(&self.writers).await?;
+        }
         Ok(())
     }
 
@@ -108,7 +110,8 @@ impl Db {
     }
 }
 
-fn pool_options(size: u32) -> AnyPoolOptions {
+/// `setup` runs on each new connection.
+fn pool(size: u32, setup: &'static str, url: &str) -> Result<AnyPool, String> {
     // Only a connection that has lain idle is worth a round trip to see that it is still there.
     AnyPoolOptions::new()
         .max_connections(size)
@@ -117,6 +120,11 @@ fn pool_options(size: u32) -> AnyPoolOptions {
         .before_acquire(|conn, about| {
             Box::pin(async move { Ok(about.idle_for.as_secs() < 1 || conn.ping().await.is_ok()) })
         })
+        .after_connect(move |conn, _| {
+            Box::pin(async move { sqlx::raw_sql(setup).execute(conn).await.map(drop) })
+        })
+        .connect_lazy(url)
+        .map_err(|error| error.to_string())
 }
 
 /// A connection or an open transaction, and the one instant at which its statements read the clock.
@@ -130,7 +138,7 @@ pub struct Conn {
 }
 
 enum Link {
-    Reading(PoolConnection<Any>),
+    Reading(Reader),
     Writing(Transaction<'static, Any>),
 }
 
@@ -157,7 +165,7 @@ impl Conn {
 
     fn raw(&mut self) -> &mut AnyConnection {
         match &mut self.link {
-            Link::Reading(conn) => conn,
+            Link::Reading(reader) => reader.raw(),
             Link::Writing(transaction) => transaction,
         }
     }

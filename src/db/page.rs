@@ -1,9 +1,11 @@
 //! Lists, a page at a time.
 
+use std::str::FromStr;
+
 use sqlx::{FromRow, any::AnyRow};
 
 use super::{Conn, Sql};
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// Which page is wanted, counting from 1.
 #[derive(Clone, Copy, Debug)]
@@ -40,11 +42,20 @@ impl<T> Page<T> {
     pub fn last_row(&self) -> i64 {
         self.window.offset() + self.items.len() as i64
     }
+
+    /// `items` has one too many if there is a next page.
+    fn of(mut items: Vec<T>, window: Window) -> Self {
+        let has_more = items.len() as i64 > window.size;
+        items.truncate(window.size as usize);
+        let at_end = !has_more && (window.number == 1 || !items.is_empty());
+        let total = at_end.then(|| window.offset() + items.len() as i64);
+        Self { items, window, has_more, total }
+    }
 }
 
-/// Both methods are called on a list's `from … where …`.
+/// These are called on a list's `from … where …`.
 impl Sql {
-    /// One page, and the total, which costs a second statement only when the page does not show it.
+    /// One page, and the total.
     pub async fn page<T: for<'r> FromRow<'r, AnyRow>>(
         self,
         conn: &mut Conn,
@@ -52,11 +63,8 @@ impl Sql {
         order: &'static str,
         window: Window,
     ) -> Result<Page<T>> {
-        let mut page = self.clone().uncounted_page(conn, select, order, window).await?;
-        if page.total.is_none() {
-            page.total = Some(self.after("select count(*)").value(conn).await?);
-        }
-        Ok(page)
+        let page = self.clone().uncounted_page(conn, select, order, window).await?;
+        self.count_for(conn, page).await
     }
 
     pub async fn uncounted_page<T: for<'r> FromRow<'r, AnyRow>>(
@@ -66,14 +74,37 @@ impl Sql {
         order: &'static str,
         window: Window,
     ) -> Result<Page<T>> {
+        Ok(Page::of(self.windowed(select, order, window).all(conn).await?, window))
+    }
+
+    /// An uncounted page whose rows are one text column, `line`, and come over as a single value.
+    /// It is for the busiest list: the drivers spend more on handing over a row than on finding it.
+    pub async fn packed_page<T: FromStr<Err = Error>>(
+        self,
+        conn: &mut Conn,
+        select: &'static str,
+        order: &'static str,
+        window: Window,
+    ) -> Result<Page<T>> {
+        let packed =
+            self.windowed(select, order, window).after("select string_agg(line, '\n') from (").push(") page");
+        let lines: Option<String> = packed.value(conn).await?;
+        let items = lines.iter().flat_map(|lines| lines.lines()).map(str::parse).collect::<Result<_>>()?;
+        Ok(Page::of(items, window))
+    }
+
+    /// Fills in the total, which costs a statement only when the page does not show it.
+    pub async fn count_for<T>(self, conn: &mut Conn, mut page: Page<T>) -> Result<Page<T>> {
+        if page.total.is_none() {
+            page.total = Some(self.after("select count(*)").value(conn).await?);
+        }
+        Ok(page)
+    }
+
+    fn windowed(self, select: &'static str, order: &'static str, window: Window) -> Self {
         let mut ordered = self.after(select).push(" order by ").push(order);
         // Written out, not bound: SQLite plans a statement anew whenever its limit is bound.
         ordered.text += &format!(" limit {} offset {}", window.size + 1, window.offset());
-        let mut items = ordered.all(conn).await?;
-        let has_more = items.len() as i64 > window.size;
-        items.truncate(window.size as usize);
-        let at_end = !has_more && (window.number == 1 || !items.is_empty());
-        let total = at_end.then(|| window.offset() + items.len() as i64);
-        Ok(Page { items, window, has_more, total })
+        ordered
     }
 }

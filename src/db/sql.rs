@@ -9,14 +9,14 @@
 //! | `in $1:ids`, `in $1:texts` | the items of a list bound as [`Json`](super::Json) |
 //! | `from $1:rows` | a list of tuples bound likewise; `value ->> 0` is a row's first field |
 
-use std::{cell::Cell, fmt::Write};
+use std::fmt::Write;
 
 use sqlx::{
     Any, Arguments, AssertSqlSafe, Decode, FromRow, Row, Type,
     any::{AnyArguments, AnyRow},
 };
 
-use super::{Bind, Conn, Engine, Value};
+use super::{Bind, Conn, Engine, Value, scope};
 use crate::{
     error::{Error, Result},
     text,
@@ -29,19 +29,6 @@ macro_rules! sql {
     };
 }
 pub(crate) use sql;
-
-tokio::task_local! {
-    static STATEMENTS: Cell<u32>;
-}
-
-/// Runs `work` with a count of its own for [`statements`] to read.
-pub fn counted<F: Future>(work: F) -> impl Future<Output = F::Output> {
-    STATEMENTS.scope(Cell::new(0), work)
-}
-
-pub fn statements() -> u32 {
-    STATEMENTS.try_with(Cell::get).unwrap_or(0)
-}
 
 #[derive(Clone)]
 #[must_use]
@@ -130,7 +117,7 @@ impl Sql {
     }
 
     fn query(mut self, conn: &Conn) -> Result<sqlx::query::Query<'static, Any, AnyArguments>> {
-        let _ = STATEMENTS.try_with(|count| count.set(count.get() + 1));
+        scope::count_statement();
         if self.text.contains("$now") {
             self.values.push(conn.now.bind());
         }

@@ -7,22 +7,44 @@ use crate::{
     access::{LeftAs, Rank, Team},
     clock::Instant,
     db::{Conn, Page, Window, sql},
-    error::Result,
+    error::{Error, Result},
     ids::{MembershipId, RoleId, TeamId, UserId},
 };
 
-/// A row of the members page. Each column costs fifty times over, so it has only what is shown.
-#[derive(FromRow)]
+/// A row of the members page.
 pub struct Member {
     pub user_id: UserId,
     pub name: String,
-    pub email: Option<String>,
+    pub email: String,
     pub rank: Rank,
     pub role_id: Option<RoleId>,
     pub joined_at: Instant,
+    pub ends_at: Option<Instant>,
 }
 
-const MEMBER: &str = "select m.user_id, u.name, u.email, u.rank, m.role_id, m.joined_at";
+/// No name or address can hold a tab or a line break.
+const MEMBER: &str = "select m.user_id || '\t' || u.name || '\t' || coalesce(u.email, '') || '\t' || u.rank
+    || '\t' || coalesce(cast(m.role_id as text), '') || '\t' || m.joined_at
+    || '\t' || coalesce(cast(m.ends_at as text), '') as line";
+
+impl std::str::FromStr for Member {
+    type Err = Error;
+
+    fn from_str(line: &str) -> Result<Self> {
+        let mut fields = line.split('\t');
+        let mut next = || fields.next().unwrap_or("");
+        Ok(Self {
+            user_id: next().parse().map_err(Error::internal)?,
+            name: next().into(),
+            email: next().into(),
+            rank: next().parse().map_err(Error::internal)?,
+            role_id: next().parse().ok(),
+            joined_at: next().parse::<i64>().map_err(Error::internal)?.into(),
+            ends_at: next().parse::<i64>().ok().map(Instant::from),
+        })
+    }
+}
+
 const LIVE: &str =
     "from memberships m cross join users u where u.id = m.user_id and m.team_id = $1 and m.live_until > $now";
 
@@ -45,14 +67,15 @@ pub async fn list(
         MemberSort::JoinedReversed => "m.joined_at desc, m.id desc",
     };
     let members = sql!(LIVE, team).when(" and m.role_id = ?", filter.role).search("u.search", &filter.q);
+    let page = members.clone().packed_page(conn, MEMBER, order, window).await?;
     if filter.role.is_some() || !filter.q.is_empty() {
-        return members.page(conn, MEMBER, order, window).await;
+        return members.count_for(conn, page).await;
     }
-    Ok(Page { total: Some(size), ..members.uncounted_page(conn, MEMBER, order, window).await? })
+    Ok(Page { total: Some(size), ..page })
 }
 
 pub async fn member(conn: &mut Conn, team: TeamId, user: UserId) -> Result<Member> {
-    sql!(LIVE, team).after(MEMBER).with(" and m.user_id = ?", user).one(conn).await
+    sql!(LIVE, team).after(MEMBER).with(" and m.user_id = ?", user).value::<String>(conn).await?.parse()
 }
 
 /// A membership's row, whether or not it is live.
