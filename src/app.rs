@@ -2,7 +2,7 @@
 
 use axum::{
     Router,
-    extract::State,
+    extract::{DefaultBodyLimit, State},
     http::StatusCode,
     middleware::{from_fn, from_fn_with_state},
     response::IntoResponse,
@@ -12,24 +12,37 @@ use tower_http::{catch_panic::CatchPanicLayer, compression::CompressionLayer, cs
 use crate::{
     access,
     accounts::{
-        pages::{account, entry},
+        pages::{account, entry, proof},
         sessions,
     },
     activity::pages as activity,
     checklists::{pages as checklists, runs::pages as runs},
+    config::Settings,
+    departments::pages as departments,
     error::{Error, Result},
+    explanations::pages as explanations,
+    exports::pages as exports,
+    groups::{joining::JoinAll, pages as groups, settle},
+    imports::{Import, pages as imports, table},
     jobs::Worker,
     limits::pages as limits,
     mail,
-    members::{invitations::pages as invitations, pages as members},
+    members::{ends, invitations::pages as invitations, pages as members},
+    onboarding::pages as onboarding,
     organizations::pages as organizations,
     overview::pages as overview,
     people::pages as people,
+    permissions::pages as permissions,
     roles::pages as roles,
     state::App,
+    tasks::{Run, Tidy, pages as tasks},
     teams::pages as teams,
     web::{self, Routes, assets, paths::*},
 };
+
+pub async fn open(settings: &Settings) -> Result<App, String> {
+    App::open(settings, settle::before_commit).await
+}
 
 /// A request passes the layers from the last line up.
 pub fn router(app: &App) -> Router {
@@ -38,6 +51,8 @@ pub fn router(app: &App) -> Router {
     routes(app)
         .router
         .merge(assets::router())
+        // For uploads, with room for their wrapping. Forms have a lower limit of their own.
+        .layer(DefaultBodyLimit::max(table::MAX_BYTES + 64 * 1024))
         .layer(csrf)
         .layer(CatchPanicLayer::custom(|_| Error::internal("a handler panicked").into_response()))
         .layer(from_fn_with_state(app.clone(), web::edge::edge))
@@ -58,7 +73,14 @@ pub fn routes(app: &App) -> Routes {
 }
 
 pub fn worker(app: &App) -> Worker {
-    Worker::new(app).handling::<mail::Letter>()
+    Worker::new(app)
+        .handling::<mail::Letter>()
+        .handling::<Run<Import>>()
+        .handling::<Run<JoinAll>>()
+        .handling::<Tidy>()
+        .handling::<settle::Sweep>()
+        .handling::<settle::SweepAll>()
+        .handling::<ends::Warn>()
 }
 
 async fn health(State(app): State<App>) -> Result<(StatusCode, &'static str)> {
@@ -75,6 +97,8 @@ fn open_pages() -> Routes {
         .post(LOGOUT, entry::logout)
         .form(FORGOT_PASSWORD, entry::forgot_form, entry::forgot)
         .form(RESET_PASSWORD, entry::reset_form, entry::reset)
+        .form(SIGN_UP, proof::sign_up_form, proof::sign_up)
+        .form(PROVE_ADDRESS, proof::show, proof::redeem)
         .form(INVITATION, invitations::show, invitations::accept)
 }
 
@@ -85,6 +109,12 @@ fn account_pages() -> Routes {
         .get(SESSIONS, account::list_sessions)
         .post(END_SESSION, account::end_session)
         .post(END_OTHER_SESSIONS, account::end_other_sessions)
+        .post(VERIFY_ADDRESS, proof::ask_to_verify)
+        // Finding a team
+        .get(JOIN, onboarding::index)
+        .form(ASK_TO_JOIN, onboarding::ask_form, onboarding::ask)
+        .form(PROPOSE, onboarding::propose_form, onboarding::propose)
+        .post(WITHDRAW_REQUEST, onboarding::withdraw)
 }
 
 fn organization_pages() -> Routes {
@@ -93,6 +123,13 @@ fn organization_pages() -> Routes {
         .form(NEW_ORGANIZATION, organizations::new, organizations::create)
         .form(ORGANIZATION_SETTINGS, organizations::settings, organizations::update)
         .get(ORGANIZATION_ACTIVITY, activity::of_organization)
+        .get(EXPORT_AUDIT_LOG, exports::organization_activity)
+        .get(ORGANIZATION_TASK, tasks::of_organization)
+        .get(ORGANIZATION_REQUESTS, onboarding::of_organization)
+        .form(PROPOSAL, onboarding::review_proposal, onboarding::decide_proposal)
+        .form(PERMISSIONS, permissions::index, permissions::create)
+        .form(PERMISSION, permissions::edit, permissions::update)
+        .post(DELETE_PERMISSION, permissions::delete)
         // Teams
         .get(TEAMS, teams::index)
         .form(NEW_TEAM, teams::new, teams::create)
@@ -105,6 +142,25 @@ fn organization_pages() -> Routes {
         .post(RESTORE_PERSON, people::restore)
         .post(PERSON_RANK, people::set_rank)
         .post(ISSUE_RESET_LINK, people::issue_reset_link)
+        .form(NEW_PERSON, people::new, people::create)
+        .form(EDIT_PERSON, people::edit, people::update)
+        .form(VOUCH, people::confirm_vouch, people::vouch)
+        .post(OFFBOARD, people::offboard)
+        .get(SUGGEST_PEOPLE, people::suggest)
+        .form(IMPORT_PEOPLE, imports::new, imports::upload)
+        .form(PEOPLE_IMPORT, imports::preview, imports::remap)
+        .post(START_PEOPLE_IMPORT, imports::start)
+        .get(EXPORT_PEOPLE, exports::people)
+        .get(EXPORT_ACCESS, exports::access)
+        // Departments
+        .get(DEPARTMENTS, departments::index)
+        .form(NEW_DEPARTMENT, departments::new, departments::create)
+        .form(DEPARTMENT, departments::edit, departments::update)
+        .post(ARCHIVE_DEPARTMENT, departments::archive)
+        .post(RESTORE_DEPARTMENT, departments::restore)
+        .post(MANAGERS, departments::add_manager)
+        .post(REMOVE_MANAGER, departments::remove_manager)
+        .post(DEPARTMENT_TEAM, groups::activate_department)
 }
 
 /// Under `/a/{team_slug}`.
@@ -115,11 +171,23 @@ fn team_pages() -> Routes {
         .form(SETTINGS, teams::settings, teams::update)
         .form(DELETE_TEAM, teams::confirm_delete, teams::delete)
         .get(ACTIVITY, activity::of_team)
+        .get(EXPORT_ACTIVITY, exports::team_activity)
+        .post(TEAM_STATE, teams::set_state)
+        .post(CLOSING_DATE, teams::set_closing_date)
+        .form(CLOSE_TEAM, teams::confirm_close, teams::close)
+        .get(ACCESS, explanations::index)
+        .get(TASK, tasks::of_team)
         // Members
         .get(MEMBERS, members::index)
         .form(ADD_MEMBER, members::add_form, members::add)
         .get(SUGGEST_MEMBERS, members::suggest_members)
         .get(SUGGEST_NEWCOMERS, members::suggest_newcomers)
+        .form(IMPORT_MEMBERS, imports::new, imports::upload)
+        .form(MEMBERS_IMPORT, imports::preview, imports::remap)
+        .post(START_MEMBERS_IMPORT, imports::start)
+        .get(EXPORT_MEMBERS, exports::members)
+        .get(MEMBER, explanations::person)
+        .post(MEMBER_END, members::set_end)
         .post(MEMBER_ROLE, members::change_role)
         .post(REMOVE_MEMBER, members::remove)
         .post(RESTORE_MEMBER, members::restore)
@@ -128,7 +196,22 @@ fn team_pages() -> Routes {
         .post(COPY_INVITATION, invitations::copy)
         .post(RESEND_INVITATION, invitations::resend)
         .post(REVOKE_INVITATION, invitations::revoke)
+        .get(REQUESTS, onboarding::of_team)
+        .form(REQUEST, onboarding::review, onboarding::decide)
+        // Groups
+        .get(GROUPS, groups::index)
+        .form(NEW_GROUP, groups::new, groups::create)
+        .get(SUGGEST_ENTRIES, groups::suggest_entries)
+        .get(GROUP, groups::show)
+        .form(EDIT_GROUP, groups::edit, groups::update)
+        .form(DELETE_GROUP, groups::confirm_delete, groups::delete)
+        .post(GROUP_ENTRIES, groups::add_entry)
+        .post(REMOVE_GROUP_ENTRY, groups::remove_entry)
+        .post(GROUP_MEMBERS, groups::add_member)
+        .post(REMOVE_GROUP_MEMBER, groups::remove_member)
+        .form(JOIN_ALL, groups::preview_join_all, groups::join_all)
         // Roles
+        .post(INHERIT_ROLE, roles::set_inherited)
         .get(ROLES, roles::index)
         .form(NEW_ROLE, roles::new, roles::create)
         .form(EDIT_ROLE, roles::edit, roles::update)

@@ -38,6 +38,14 @@ pub struct Instant(i64);
 crate::db::stored_as_integer!(Instant);
 
 impl Instant {
+    /// Later than any date that can be entered.
+    pub const NEVER: Self = Self(253_000_000_000_000);
+
+    /// As an end that may be absent.
+    pub fn unless_never(self) -> Option<Self> {
+        (self != Self::NEVER).then_some(self)
+    }
+
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(u64::try_from(self.0 - earlier.0).unwrap_or(0))
     }
@@ -144,6 +152,11 @@ impl Zone {
         self.0.to_datetime(at.timestamp()).strftime("%-d %b %Y, %H:%M").to_string()
     }
 
+    /// As a spreadsheet reads a time.
+    pub fn sortable(&self, at: &Instant) -> String {
+        self.0.to_datetime(at.timestamp()).strftime("%Y-%m-%d %H:%M:%S").to_string()
+    }
+
     pub fn start_of(&self, day: Day) -> Instant {
         self.0.to_timestamp(day.0.into()).unwrap_or(Timestamp::MAX).into()
     }
@@ -151,6 +164,19 @@ impl Zone {
     /// The first instant that is no longer `day`.
     pub fn end_of(&self, day: Day) -> Instant {
         self.start_of(Day(day.0.tomorrow().unwrap_or(Date::MAX)))
+    }
+
+    /// The end of a typed last day, which must not have passed. Empty means that there is no end.
+    pub fn read_end(&self, typed: &str, now: Instant) -> Result<Option<Instant>, String> {
+        match Day::optional(typed)?.map(|day| self.end_of(day)) {
+            Some(end) if end <= now => Err("That day has passed.".into()),
+            end => Ok(end),
+        }
+    }
+
+    /// [`last_day`](Self::last_day), for reading.
+    pub fn until(&self, end: &Instant) -> String {
+        self.last_day(end).in_words()
     }
 
     /// The last day on which something that ends at `end` still holds.

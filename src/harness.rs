@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use clap::Parser;
 
-use crate::{app, clock::Clock, config::Settings, organizations, state::App};
+use crate::{app, config::Settings, organizations, state::App};
 
 /// Runs no jobs until it is told to, and has a clock that can be moved.
 pub struct Harness(App);
@@ -19,7 +19,7 @@ impl Harness {
         }
         let flags =
             Flags::try_parse_from(["muster"].iter().chain(flags)).map_err(|error| error.to_string())?;
-        App::open(&flags.settings, Clock::default()).await.map(Self)
+        app::open(&flags.settings).await.map(Self)
     }
 
     pub fn router(&self) -> axum::Router {
@@ -41,6 +41,7 @@ impl Harness {
 
     pub async fn run_due_jobs(&self) -> Result<(), String> {
         let worker = app::worker(&self.0);
+        worker.schedule().await.map_err(|error| error.detail())?;
         while worker.run_next().await.map_err(|error| error.detail())? {}
         Ok(())
     }

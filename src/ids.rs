@@ -2,15 +2,20 @@
 
 crate::db::ids!(
     ChecklistId,
+    DepartmentId,
+    GroupId,
     InvitationId,
     JobId,
     LimitId,
     MembershipId,
     OrganizationId,
+    PermissionId,
+    RequestId,
     RoleId,
     RunId,
     ServiceId,
     SessionId,
+    TaskId,
     TeamId,
     UserId
 );

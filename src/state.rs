@@ -5,6 +5,7 @@ use std::{fs::DirBuilder, sync::Arc};
 use tokio::sync::Notify;
 
 use crate::{
+    audit::BeforeCommit,
     clock::Clock,
     config::Settings,
     db::{Conn, Db},
@@ -24,11 +25,12 @@ pub struct Shared {
     pub base_url: String,
     /// Rung after a commit that queued a job, so that it need not wait for the next poll.
     pub job_queued: Notify,
+    pub before_commit: BeforeCommit,
 }
 
 impl App {
     /// Checks the settings, then opens and migrates the database. An error is one plain line.
-    pub async fn open(settings: &Settings, clock: Clock) -> Result<Self, String> {
+    pub async fn open(settings: &Settings, before_commit: BeforeCommit) -> Result<Self, String> {
         let (base_url, from) = (settings.base_url()?, settings.mail_from()?);
         let mailer = settings.smtp_url().map(|url| Mailer::new(url, from)).transpose()?;
         let (postgres, key) = (settings.postgres_url()?, settings.secret_key()?);
@@ -46,7 +48,15 @@ impl App {
             Some(url) => Db::postgres(url).await?,
             None => Db::sqlite(&folder.join("muster.db")).await?,
         };
-        Ok(Self(Arc::new(Shared { db, clock, vault, mailer, base_url, job_queued: Notify::new() })))
+        Ok(Self(Arc::new(Shared {
+            db,
+            clock: Clock::default(),
+            before_commit,
+            vault,
+            mailer,
+            base_url,
+            job_queued: Notify::new(),
+        })))
     }
 
     /// A connection for reading.

@@ -46,6 +46,30 @@ pub fn email(typed: &str) -> Result<String, String> {
     Ok(address)
 }
 
+/// A phone number as it is stored: digits, after a `+` if one was typed.
+pub fn phone(typed: &str) -> Result<String, String> {
+    let number: String = typed.chars().filter(|c| !c.is_whitespace() && !"-().".contains(*c)).collect();
+    let digits = number.strip_prefix('+').unwrap_or(&number);
+    if (5..=17).contains(&digits.len()) && digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Ok(number);
+    }
+    Err(format!("“{}” is not a phone number.", shorten(typed, 40)))
+}
+
+/// The part of an address after the `@`, as it is stored and compared.
+pub fn domain(typed: &str) -> Result<String, String> {
+    let domain = typed.trim().trim_start_matches('@');
+    match email(&format!("a@{domain}")) {
+        Ok(address) if domain.contains('.') => Ok(address[2..].into()),
+        _ => Err(format!("“{}” is not a domain such as example.com.", shorten(typed, 60))),
+    }
+}
+
+/// Runs `read` on text that may be left empty.
+pub fn optional<T>(typed: &str, read: impl FnOnce(&str) -> Result<T, String>) -> Result<Option<T>, String> {
+    (!typed.is_empty()).then(|| read(typed)).transpose()
+}
+
 /// A name to start with, when only an address is known: `ana.silva@…` gives “Ana Silva”.
 pub fn name_from_email(address: &str) -> String {
     let local = address.split('@').next().unwrap_or(address);

@@ -19,6 +19,22 @@ create table organizations (
     version bigint not null default 1
 );
 
+create table signup_domains (
+    domain text primary key,
+    organization_id bigint not null references organizations
+);
+
+create table departments (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    organization_id bigint not null references organizations,
+    parent_id bigint references departments,
+    name text not null,
+    archived_at bigint,
+    version bigint not null default 1
+);
+create index departments_by_organization on departments (organization_id);
+
 create table users (
     id integer primary key autoincrement,
     uuid text not null unique,
@@ -33,6 +49,7 @@ create table users (
     email_verified bigint not null default 0,
     phone text,
     external_id text,
+    department_id bigint references departments,
     state text not null default 'active',
     rank text not null default 'user',
     password_hash text,
@@ -45,6 +62,22 @@ create table users (
 );
 create index users_by_name on users (organization_id, name_key, id);
 create index users_by_rank on users (organization_id, rank) where rank <> 'user';
+create index users_by_age on users (organization_id, id);
+create index users_by_department on users (department_id, state);
+create index users_by_phone on users (phone);
+
+create table department_managers (
+    department_id bigint not null references departments,
+    user_id bigint not null references users,
+    primary key (user_id, department_id)
+);
+
+-- Links mailed to an address, to sign up with it or to verify it.
+create table address_proofs (
+    email text primary key,
+    token_hash text not null unique,
+    expires_at bigint not null
+);
 
 create table sessions (
     id integer primary key autoincrement,
@@ -87,6 +120,8 @@ create table teams (
     kind text not null,
     external bigint not null,
     state text not null default 'active',
+    hidden bigint not null,
+    department_id bigint references departments,
     held_by_superuser bigint not null default 0,
     closes_at bigint,
     seat_limit bigint,
@@ -95,6 +130,7 @@ create table teams (
     version bigint not null default 1
 );
 create index teams_by_name on teams (organization_id, name_key, id);
+create index teams_by_department on teams (department_id);
 create unique index teams_one_site on teams (organization_id) where kind = 'site';
 
 -- Every slug that a team has had, so that old links keep leading to it and to no other team.
@@ -141,16 +177,28 @@ create table memberships (
     way text not null,
     added_by bigint references users,
     joined_at bigint not null,
+    -- Set by hand.
     ends_at bigint,
+    -- When the source ends, for someone who came by rule through another team.
+    rule_ends_at bigint,
+    -- The end that they have been warned of.
+    warned_of bigint,
     left_as text,
     left_at bigint,
+    until bigint generated always as (
+        case when ends_at is null or rule_ends_at < ends_at then rule_ends_at else ends_at end
+    ) stored,
     live_until bigint generated always as (
-        case when left_as is null then coalesce(ends_at, 253000000000000) else 0 end
+        case when left_as is not null then 0
+             when ends_at is null or rule_ends_at < ends_at then coalesce(rule_ends_at, 253000000000000)
+             else ends_at end
     ) stored,
     unique (user_id, team_id)
 );
 create index memberships_by_name on memberships (team_id, name_key, user_id, live_until);
 create index memberships_by_role on memberships (role_id, team_id, live_until);
+
+create index memberships_by_end on memberships (until) where until is not null;
 
 create table team_roles (
     team_id bigint not null references teams,
@@ -169,6 +217,21 @@ create table team_groups (
     in_step bigint not null,
     version bigint not null default 1,
     unique (team_id, name)
+);
+
+create table group_entries (
+    group_id bigint not null references team_groups on delete cascade,
+    list text not null,
+    principal text collate binary not null,
+    primary key (group_id, list, principal)
+);
+create index group_entries_by_principal on group_entries (principal);
+
+-- People who were taken out of a group by hand, and whom no rule puts back.
+create table group_removals (
+    user_id bigint not null references users,
+    group_id bigint not null references team_groups on delete cascade,
+    primary key (user_id, group_id)
 );
 
 create table group_members (
@@ -205,6 +268,26 @@ select i.organization_id, i.team_id, i.email,
     case when t.closes_at < i.expires_at then t.closes_at else i.expires_at end as open_until
 from invitations i join teams t on t.id = i.team_id
 where t.deleted_at is null and t.state <> 'closed';
+
+-- To join a team, or to have a new one made (team_id is then null until it is approved).
+create table requests (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    organization_id bigint not null references organizations,
+    user_id bigint not null references users,
+    team_id bigint references teams,
+    proposed_name text,
+    external bigint not null,
+    -- A JSON list of role names.
+    roles text not null,
+    note text not null,
+    state text not null default 'pending',
+    reason text not null default '',
+    created_at bigint not null
+);
+create index requests_by_team on requests (team_id, state);
+create index requests_by_user on requests (user_id);
+create index requests_by_organization on requests (organization_id, state);
 
 create table checklists (
     id integer primary key autoincrement,
@@ -317,6 +400,36 @@ create index events_by_organization on events (organization_id, id);
 create index events_by_team on events (team_id, id);
 create index events_by_actor on events (actor_id, id);
 create index events_by_person on events (person_id, id);
+
+-- Bulk work, done by a job a chunk at a time.
+create table tasks (
+    id integer primary key autoincrement,
+    uuid text not null unique,
+    organization_id bigint not null references organizations,
+    team_id bigint references teams,
+    started_by bigint references users,
+    kind text not null,
+    title text not null,
+    state text not null,
+    -- JSON that only the task's kind reads.
+    draft text not null default 'null',
+    total bigint not null default 0,
+    done bigint not null default 0,
+    chunks_done bigint not null default 0,
+    -- Where the next chunk starts, for a kind that walks a table.
+    resume_after bigint not null default 0,
+    error text,
+    created_at bigint not null
+);
+
+-- JSON lists: what is to be done, which is dropped once it is, and how each row went.
+create table task_chunks (
+    task_id bigint not null references tasks on delete cascade,
+    position bigint not null,
+    input text,
+    outcomes text,
+    primary key (task_id, position)
+);
 
 create table jobs (
     id integer primary key autoincrement,

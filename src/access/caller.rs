@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{User, queries};
 use crate::{
-    audit::{Author, Change, Via},
+    audit::{Author, Change, Event, Rehearsal, Via},
     db::Conn,
     error::{Error, Result},
     ids::{OrganizationId, UserId},
@@ -23,17 +25,17 @@ pub struct Caller {
     pub app: App,
     pub actor: Actor,
     via: Via,
-    rehearsing: bool,
+    rehearsal: Option<Rehearsal>,
 }
 
 impl Caller {
     /// For someone whose session or link has been checked.
     pub fn of_user(app: &App, user: Arc<User>, via: Via) -> Self {
-        Self { app: app.clone(), actor: Actor::User(user), via, rehearsing: false }
+        Self { app: app.clone(), actor: Actor::User(user), via, rehearsal: None }
     }
 
     pub fn system(app: &App, name: &'static str, via: Via) -> Self {
-        Self { app: app.clone(), actor: Actor::System(name), via, rehearsing: false }
+        Self { app: app.clone(), actor: Actor::System(name), via, rehearsal: None }
     }
 
     pub fn user(&self) -> Option<&User> {
@@ -56,7 +58,17 @@ impl Caller {
 
     /// The same caller, whose changes run in full and are then rolled back.
     pub(super) fn rehearsal(&self) -> Self {
-        Self { rehearsing: true, ..self.clone() }
+        Self { rehearsal: Some(Rehearsal::default()), ..self.clone() }
+    }
+
+    /// The events that a rehearsal would have recorded.
+    pub fn rehearsed(&self) -> Vec<Event> {
+        self.rehearsal.as_ref().map(Rehearsal::take).unwrap_or_default()
+    }
+
+    /// For a job to go on in this caller's name.
+    pub fn delegate(&self) -> Delegate {
+        Delegate { user: self.user_id(), via: self.via }
     }
 
     /// Opens a change, and reads the caller afresh now that no other change can intervene.
@@ -78,6 +90,23 @@ impl Caller {
     /// Makes a change of a transaction that already holds the organisation's lock, or made it.
     pub fn change(&self, conn: Conn, organization: OrganizationId) -> Change {
         let author = Author { id: self.user_id(), name: self.name().into(), via: self.via };
-        Change::new(&self.app, conn, organization, author, self.rehearsing)
+        Change::new(&self.app, conn, organization, author, self.rehearsal.clone())
+    }
+}
+
+/// A caller, as stored with a job. Their rights are read afresh when it runs.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Delegate {
+    user: Option<UserId>,
+    via: Via,
+}
+
+impl Delegate {
+    pub async fn caller(&self, app: &App) -> Result<Caller> {
+        let Some(user) = self.user else {
+            return Ok(Caller::system(app, "Muster", self.via));
+        };
+        let user = queries::any_user(&mut app.read().await?, user).await?;
+        Ok(Caller::of_user(app, Arc::new(user), self.via))
     }
 }

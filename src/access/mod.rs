@@ -6,16 +6,18 @@ mod guards;
 mod model;
 pub mod need;
 mod permission;
+mod principal;
 mod proofs;
 pub mod queries;
 mod standing;
 
 pub use self::{
-    caller::{Actor, Caller},
+    caller::{Actor, Caller, Delegate},
     guards::{organization_in, resolve_team},
     model::{LeftAs, Organization, Rank, Role, Team, TeamKind, TeamState, User, UserState, Way},
     permission::{BUILT_IN, Catalog, PermissionSet},
+    principal::Principal,
     proofs::{Operator, Permitted, SignedIn, Superuser, TeamAccess, TeamCreator},
     queries::TeamKey,
-    standing::Standing,
+    standing::{Bar, Grant, Source, Standing},
 };

@@ -99,6 +99,7 @@ pub struct Team {
     pub kind: TeamKind,
     /// As of now: a team past its closing date reads as closed.
     pub state: TeamState,
+    pub closes_at: Option<Instant>,
     pub seat_limit: Option<i64>,
     pub deleted_at: Option<Instant>,
 }
@@ -115,6 +116,9 @@ words! {
         Founded = "founded" "Named as first owner",
         Added = "added" "Added",
         Invited = "invited" "Invited",
+        Imported = "imported" "Imported",
+        Requested = "requested" "Asked to join",
+        Rule = "rule" "Joined by rule",
         Seat = "seat" "Through another team",
     }
 }
@@ -125,6 +129,7 @@ words! {
         Removed = "removed" "Removed",
         Left = "left" "Left",
         Suspended = "suspended" "Suspended",
+        Unmatched = "unmatched" "No longer matched a rule",
     }
 }
 

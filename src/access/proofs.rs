@@ -9,10 +9,11 @@ use super::{
     queries,
 };
 use crate::{
-    audit::Change,
+    audit::{Change, Via},
     db::Conn,
     error::{Error, Result},
     ids::{OrganizationId, TeamId, UserId},
+    state::App,
     text,
 };
 
@@ -39,7 +40,7 @@ impl TeamAccess {
     }
 
     pub fn is_member(&self) -> bool {
-        self.standing.is_member
+        self.standing.is_member()
     }
 
     pub fn is_admin(&self) -> bool {
@@ -97,7 +98,7 @@ impl Permitted<need::Member> {
                 (team, standing)
             }
         };
-        if team.deleted_at.is_some() || !(standing.is_member || standing.is_superuser) {
+        if team.deleted_at.is_some() || !(standing.is_member() || standing.is_superuser) {
             return Err(Error::NotFound);
         }
         let organization = organization_for(conn, caller, team.organization_id).await?;
@@ -215,6 +216,24 @@ impl Superuser {
             return Err(Error::NotFound);
         }
         Ok(TeamAccess::unlimited(&self.caller, &self.organization, team))
+    }
+
+    /// See [`Permitted::rehearsal`].
+    pub fn rehearsal(&self) -> Self {
+        Self { caller: self.caller.rehearsal(), ..self.clone() }
+    }
+
+    /// The system itself, for what rules and the calendar do.
+    pub async fn system(
+        conn: &mut Conn,
+        app: &App,
+        name: &'static str,
+        organization: OrganizationId,
+    ) -> Result<Self> {
+        Ok(Self {
+            caller: Caller::system(app, name, Via::Job),
+            organization: queries::organization(conn, organization).await?,
+        })
     }
 
     pub fn rank(&self) -> Rank {

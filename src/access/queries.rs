@@ -2,7 +2,7 @@
 
 use sqlx::FromRow;
 
-use super::{Catalog, Organization, PermissionSet, Role, Standing, Team, User, standing::Ties};
+use super::{Catalog, Organization, PermissionSet, Principal, Role, Standing, Team, User, standing::Ties};
 use crate::{
     db::{Conn, Json, Sql, sql},
     error::{Error, Result},
@@ -28,7 +28,7 @@ macro_rules! user_columns {
 
 macro_rules! team_columns {
     () => {
-        "t.id, t.organization_id, t.name, t.slug, t.kind, t.seat_limit, t.deleted_at,
+        "t.id, t.organization_id, t.name, t.slug, t.kind, t.seat_limit, t.deleted_at, t.closes_at,
          case when t.closes_at <= $now then 'closed' else t.state end as state"
     };
 }
@@ -36,12 +36,13 @@ macro_rules! team_columns {
 /// The columns of [`Ties`], for a membership called `m`.
 macro_rules! ties_columns {
     () => {
-        "m.id as membership_id, m.ends_at, m.left_as,
+        "m.id as membership_id, m.until, m.left_as,
          (select r.permissions || '\t' || r.name from roles r where r.id = m.role_id) as own_role,
          (select string_agg(r.permissions || '\t' || r.name, '\n')
           from team_roles tr join roles r on r.id = tr.role_id
           where tr.team_id = m.team_id) as team_roles,
-         (select string_agg(r.permissions || '\t' || r.name, '\n')
+         (select string_agg(r.permissions || '\t' || r.name || '\t' || g.title || '\t' || coalesce(gm.rule, '')
+                            || '\t' || coalesce(cast(gm.ends_at as text), ''), '\n')
           from group_members gm
           join team_groups g on g.id = gm.group_id join roles r on r.id = g.role_id
           where gm.membership_id = m.id and (gm.ends_at is null or gm.ends_at > $now)) as group_roles"
@@ -96,10 +97,13 @@ pub async fn people_like(
             return Ok(exact);
         }
     }
+    if let Ok(phone) = text::phone(typed) {
+        return people.with(" and u.phone = ?", phone).all(conn).await;
+    }
     people.search("u.search", typed).push(" order by u.name_key, u.id limit 8").all(conn).await
 }
 
-/// The one person whom a picker's text names, by whole address or whole name. Empty means nobody.
+/// The one person whom a picker's text names, by whole address, phone or name. Empty means nobody.
 pub async fn pick(
     conn: &mut Conn,
     organization: OrganizationId,
@@ -111,7 +115,8 @@ pub async fn pick(
     }
     let (key, email) = (text::fold(typed), text::email(typed).ok());
     let mut people = people_like(conn, organization, team, typed).await?;
-    people.retain(|user| email.is_some() && user.email == email || text::fold(&user.name) == key);
+    let by_phone = text::phone(typed).is_ok();
+    people.retain(|user| by_phone || email.is_some() && user.email == email || text::fold(&user.name) == key);
     let place = if team.is_some() { "this team" } else { "the organisation" };
     match people.len() {
         1 => Ok(people.pop()),
@@ -199,7 +204,10 @@ pub struct TeamLink {
 pub async fn teams_of(conn: &mut Conn, user: UserId) -> Result<Vec<TeamLink>> {
     sql!(
         "select t.id, t.name, t.slug from memberships m join teams t on t.id = m.team_id
-         where m.user_id = $1 and m.live_until > $now and m.role_id is not null
+         where m.user_id = $1 and m.live_until > $now
+           and (m.role_id is not null or exists (select 1 from team_roles where team_id = t.id) or exists (
+               select 1 from group_members gm join team_groups g on g.id = gm.group_id
+               where gm.membership_id = m.id and g.role_id is not null))
            and t.deleted_at is null and t.state <> 'closed' and (t.closes_at is null or t.closes_at > $now)
          order by t.kind = 'site', m.id limit 12",
         user
@@ -250,11 +258,24 @@ pub async fn role_named(conn: &mut Conn, team: &Team, name: &str) -> Result<Opti
     role.map(Some).ok_or_else(|| Error::field("role", "Choose one of this team’s roles."))
 }
 
-/// What every member of the team inherits from the team's own roles.
-pub async fn inherited(conn: &mut Conn, team: TeamId) -> Result<PermissionSet> {
+/// What comes with being let into a team, or into one of its groups, besides one's own role: the
+/// team's roles, and those of each of its groups whose lists would then come to name the person.
+pub async fn carried(conn: &mut Conn, team: &Team, group: Option<&str>) -> Result<PermissionSet> {
+    let own = Principal::team(team).to_string();
     let patterns: Vec<String> = sql!(
-        "select r.permissions from team_roles tr join roles r on r.id = tr.role_id where tr.team_id = $1",
-        team
+        "with recursive reach (name) as (
+             select g.name from team_groups g where g.team_id = $1 and (g.name = $3 or exists (
+                 select 1 from group_entries where group_id = g.id and principal = $2))
+             union
+             select g.name from reach join group_entries e on e.principal = $2 || '-' || reach.name
+             join team_groups g on g.id = e.group_id where g.team_id = $1)
+         select r.permissions from team_roles tr join roles r on r.id = tr.role_id where tr.team_id = $1
+         union all
+         select r.permissions from team_groups g join roles r on r.id = g.role_id
+         where g.team_id = $1 and g.name in (select name from reach)",
+        team.id,
+        own,
+        group,
     )
     .column(conn)
     .await?;
@@ -269,4 +290,46 @@ pub async fn catalog(conn: &mut Conn, organization: OrganizationId) -> Result<Ca
     .all(conn)
     .await
     .map(Catalog::with_custom)
+}
+
+/// An organisation's active superusers; failing those, the operators.
+pub async fn superusers(conn: &mut Conn, organization: OrganizationId) -> Result<Vec<User>> {
+    let ranked = sql!("where u.rank <> 'user' and u.state = 'active'").after(USERS);
+    let own: Vec<User> = ranked
+        .clone()
+        .with(" and u.organization_id = ? order by u.name_key limit 50", organization)
+        .all(conn)
+        .await?;
+    if own.is_empty() {
+        return ranked.push(" and u.rank = 'operator' limit 50").all(conn).await;
+    }
+    Ok(own)
+}
+
+/// The `from … where` of a team's live memberships `m` that get a permission from any role.
+/// It only narrows the search: [`standings`] says what each of them really holds.
+pub async fn holding(conn: &mut Conn, team: &Team, permission: &str) -> Result<Sql> {
+    let roles = roles(conn, team).await?;
+    let roles = roles.iter().filter(|role| team.counts(role.permissions()).holds(permission));
+    Ok(sql!(
+        "from memberships m where m.team_id = $1 and m.live_until > $now and (+m.role_id in $2:ids
+             or exists (select 1 from team_roles where team_id = $1 and role_id in $2:ids)
+             or m.id in (select gm.membership_id from team_groups g join group_members gm on gm.group_id = g.id
+                         where g.team_id = $1 and g.role_id in $2:ids and (gm.ends_at is null or gm.ends_at > $now)))",
+        team.id,
+        Json(roles.map(|role| role.id).collect::<Vec<_>>()),
+    ))
+}
+
+/// Whom to tell of a team's affairs: up to 50 of its admins or, if it has none, the superusers.
+pub async fn admins(conn: &mut Conn, team: &Team) -> Result<Vec<User>> {
+    let managers =
+        holding(conn, team, "team:manage_members").await?.after("select m.user_id").push(" limit 50");
+    let managers: Vec<UserId> = managers.column(conn).await?;
+    let mut admins = standings(conn, team, &managers).await?;
+    admins.retain(|(_, standing)| standing.permissions.holds("team:edit"));
+    if admins.is_empty() {
+        return superusers(conn, team.organization_id).await;
+    }
+    Ok(admins.into_iter().map(|(user, _)| user).collect())
 }

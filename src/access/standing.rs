@@ -2,19 +2,53 @@
 
 use sqlx::FromRow;
 
-use super::{LeftAs, PermissionSet, Team, TeamState, User};
+use super::{LeftAs, PermissionSet, Principal, Team, TeamState, User, UserState};
 use crate::{clock::Instant, ids::MembershipId};
 
 /// What the database knows of one person in one team. All is `None` for a stranger to it.
 #[derive(Debug, Default, FromRow)]
 pub(super) struct Ties {
     membership_id: Option<MembershipId>,
-    ends_at: Option<Instant>,
+    until: Option<Instant>,
     left_as: Option<LeftAs>,
-    /// Each of these is a line for each role, with tabs between its fields.
+    /// Each of these is a line for each role, with tabs between its permissions, its name and,
+    /// for a group's, the group's title, the rule that let them in, and when that ends.
     own_role: Option<String>,
     team_roles: Option<String>,
     group_roles: Option<String>,
+}
+
+/// One road by which a role reaches a person.
+#[derive(Clone, Debug)]
+pub struct Grant {
+    pub source: Source,
+    pub role: String,
+    pub permissions: PermissionSet,
+    pub until: Option<Instant>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Source {
+    Membership,
+    /// A role of the team, which every member inherits.
+    Team,
+    Group {
+        title: String,
+        rule: Option<Principal>,
+    },
+}
+
+/// Why a team gives someone nothing.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Bar {
+    NotActive(UserState),
+    TeamDeleted,
+    TeamClosed,
+    NeverJoined,
+    Left(LeftAs),
+    Ended(Instant),
+    /// They have a seat in the site team, and no role.
+    BareSeat,
 }
 
 /// One person's access to one team.
@@ -25,35 +59,41 @@ pub struct Standing {
     /// What they hold through the team itself, leaving a superuser's rank aside.
     pub granted: PermissionSet,
     pub is_superuser: bool,
-    /// Whether a live membership gives them any role. A bare seat in the site team does not.
-    pub is_member: bool,
+    /// Never empty when it is `Ok`.
+    pub grants: Result<Vec<Grant>, Bar>,
 }
 
 impl Standing {
     pub(super) fn of(user: &User, team: &Team, ties: &Ties, now: Instant) -> Self {
+        let grants = match (ties.membership_id, ties.left_as, ties.until) {
+            _ if !user.is_active() => Err(Bar::NotActive(user.state)),
+            _ if team.deleted_at.is_some() => Err(Bar::TeamDeleted),
+            _ if team.state == TeamState::Closed => Err(Bar::TeamClosed),
+            (None, ..) => Err(Bar::NeverJoined),
+            (_, Some(how), _) => Err(Bar::Left(how)),
+            (_, _, Some(end)) if end <= now => Err(Bar::Ended(end)),
+            _ => Some(ties.grants(team)).filter(|grants| !grants.is_empty()).ok_or(Bar::BareSeat),
+        };
         let present = user.is_active() && team.deleted_at.is_none();
-        let live = present
-            && team.state != TeamState::Closed
-            && ties.membership_id.is_some()
-            && ties.left_as.is_none()
-            && ties.ends_at.is_none_or(|end| now < end);
-        let roles = [&ties.own_role, &ties.team_roles, &ties.group_roles];
-        let (mut granted, mut is_member) = (PermissionSet::default(), false);
-        for line in roles.into_iter().flatten().flat_map(|lines| lines.lines()).filter(|_| live) {
-            granted.add(&PermissionSet::parse(line.split('\t').next().unwrap_or("")));
-            is_member = true;
-        }
-        Self::new(team, granted, present && user.is_superuser_of(team.organization_id), is_member)
+        Self::new(team, grants, present && user.is_superuser_of(team.organization_id))
     }
 
     /// That of jobs and the command line.
     pub(super) fn system(team: &Team) -> Self {
-        Self::new(team, PermissionSet::default(), true, false)
+        Self::new(team, Err(Bar::NeverJoined), true)
     }
 
-    fn new(team: &Team, granted: PermissionSet, is_superuser: bool, is_member: bool) -> Self {
-        let permissions = if is_superuser { PermissionSet::everything() } else { granted.clone() };
-        Self { permissions: team.counts(permissions), granted: team.counts(granted), is_superuser, is_member }
+    fn new(team: &Team, grants: Result<Vec<Grant>, Bar>, is_superuser: bool) -> Self {
+        let mut granted = PermissionSet::default();
+        grants.iter().flatten().for_each(|grant| granted.add(&grant.permissions));
+        let permissions =
+            if is_superuser { team.counts(PermissionSet::everything()) } else { granted.clone() };
+        Self { permissions, granted, is_superuser, grants }
+    }
+
+    /// Whether a live membership gives them any role. A bare seat in the site team does not.
+    pub fn is_member(&self) -> bool {
+        self.grants.is_ok()
     }
 
     /// What someone must hold to change or remove this person. A superuser weighs as much as an
@@ -64,6 +104,29 @@ impl Standing {
             weight.add(&PermissionSet::all_built_in());
         }
         weight
+    }
+}
+
+impl Ties {
+    fn grants(&self, team: &Team) -> Vec<Grant> {
+        let mut grants = Vec::new();
+        for (lines, source) in [
+            (&self.own_role, Some(Source::Membership)),
+            (&self.team_roles, Some(Source::Team)),
+            (&self.group_roles, None),
+        ] {
+            for line in lines.iter().flat_map(|lines| lines.lines()) {
+                let mut fields = line.split('\t');
+                let mut next = || fields.next().unwrap_or("");
+                let (permissions, role) = (team.counts(PermissionSet::parse(next())), next().into());
+                let source = source
+                    .clone()
+                    .unwrap_or_else(|| Source::Group { title: next().into(), rule: next().parse().ok() });
+                let ends = [next().parse::<i64>().ok().map(Instant::from), self.until, team.closes_at];
+                grants.push(Grant { source, role, permissions, until: ends.into_iter().flatten().min() });
+            }
+        }
+        grants
     }
 }
 

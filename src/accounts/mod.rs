@@ -1,7 +1,9 @@
 //! Accounts: making one, signing in, and a person's own profile and password.
 
+mod details;
 pub mod pages;
 mod passwords;
+pub mod proofs;
 mod queries;
 pub mod resets;
 pub mod sessions;
@@ -11,40 +13,22 @@ use serde::Deserialize;
 use validator::Validate;
 
 pub use self::{
+    details::{DETAILS, Details, NewUser, create_all, update_all},
     passwords::PasswordHash,
-    queries::{Profile, mark_verified, profile},
+    queries::{Profile, profile},
 };
 use crate::{
-    access::{self, Rank, SignedIn, User},
-    audit::{Area, Change, Event, Facts},
+    access::{self, SignedIn, User},
+    audit::{Area, Change, Event},
     error::{Error, Problems, Result},
     ids::UserId,
     state::App,
     text,
 };
 
-pub struct NewUser<'a> {
-    pub name: &'a str,
-    /// As [`text::email`] gives it.
-    pub email: &'a str,
-    pub verified: bool,
-    pub rank: Rank,
-    pub password: Option<&'a PasswordHash>,
-}
-
 pub async fn create(change: &mut Change, new: NewUser<'_>) -> Result<User> {
     let id = create_all(change, &[new]).await?.pop().ok_or(Error::NotFound)?;
     access::queries::any_user(change, id).await
-}
-
-/// Returns their ids in the order given.
-pub async fn create_all(change: &mut Change, new: &[NewUser<'_>]) -> Result<Vec<UserId>> {
-    let organization = change.organization_id;
-    let ids = queries::insert(change, organization, new).await?;
-    if ids.len() < new.len() {
-        return Err(Error::field("email", "Another account already has this address."));
-    }
-    Ok(ids)
 }
 
 #[derive(Default, Deserialize)]
@@ -81,16 +65,15 @@ pub async fn update_profile(user: &SignedIn, input: ProfileInput) -> Result<()> 
     Problems::of(&input).finish()?;
     let (mut change, user) = user.begin().await?;
     let saved = queries::profile(&mut change, user.id).await?;
-    let facts = |name, given, family| {
-        Facts::default().with("Name", name).with("Given name", given).with("Family name", family)
+    let details = Details {
+        name: input.name,
+        given_name: input.given_name,
+        family_name: input.family_name,
+        ..saved.details.clone()
     };
-    let differences = facts(&saved.name, &saved.given_name, &saved.family_name).edit(
-        &facts(&input.name, &input.given_name, &input.family_name),
-        saved.version,
-        input.version,
-    )?;
+    let differences = saved.details.facts("").edit(&details.facts(""), saved.version, input.version)?;
     if !differences.is_empty() {
-        queries::update_profile(&mut change, &user, &input).await?;
+        update_all(&mut change, &[(user.id, &details)]).await?;
         let event = Event::new(Area::Person, "updated", "changed their profile");
         change.record(event.person(user.id).differences(differences));
     }
@@ -131,4 +114,10 @@ pub async fn set_password(change: &mut Change, user: &User, hash: &PasswordHash)
 /// Ends a person's sessions and reset links.
 pub async fn sign_out_everywhere(change: &mut Change, user: UserId) -> Result<()> {
     queries::void_credentials(change, user).await
+}
+
+/// The caller must also drop earlier credentials, unless this very user proved it while signed in.
+pub async fn mark_verified(change: &mut Change, user: UserId) -> Result<()> {
+    change.unsettled.people.insert(user);
+    queries::mark_verified(change, user).await
 }

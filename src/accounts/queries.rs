@@ -2,21 +2,20 @@
 
 use sqlx::FromRow;
 
-use super::{NewUser, PasswordHash, ProfileInput};
+use super::{DETAILS, Details, PasswordHash};
 use crate::{
     access::{User, queries::USER_COLUMNS},
     clock::Instant,
-    db::{Conn, Flag, Json, sql},
+    db::{Conn, Flag, sql},
     error::Result,
-    ids::{OrganizationId, UserId},
-    secrets, text,
+    ids::UserId,
+    secrets,
 };
 
 #[derive(FromRow)]
 pub struct Profile {
-    pub name: String,
-    pub given_name: String,
-    pub family_name: String,
+    #[sqlx(flatten)]
+    pub details: Details,
     #[sqlx(try_from = "Flag")]
     pub has_password: bool,
     pub last_sign_in_at: Option<Instant>,
@@ -27,66 +26,14 @@ pub struct Profile {
 
 pub async fn profile(conn: &mut Conn, user: UserId) -> Result<Profile> {
     sql!(
-        "select name, given_name, family_name, last_sign_in_at, sign_in_count, created_at, version,
-                cast(password_hash is not null as integer) as has_password
-         from users where id = $1",
+        "select last_sign_in_at, sign_in_count, created_at, version,
+                cast(password_hash is not null as integer) as has_password, ",
         user
     )
+    .push(DETAILS)
+    .push(" from users u where id = $1")
     .one(conn)
     .await
-}
-
-/// Leaves out those whose address is taken.
-pub(super) async fn insert(
-    conn: &mut Conn,
-    organization: OrganizationId,
-    new: &[NewUser<'_>],
-) -> Result<Vec<UserId>> {
-    let rows = new.iter().map(|new| {
-        let (key, search) = (text::fold(new.name), text::search_key(&[new.name, new.email]));
-        (
-            secrets::uuid(),
-            new.name,
-            key,
-            search,
-            new.email,
-            u8::from(new.verified),
-            new.rank,
-            new.password.map(|hash| &hash.0),
-        )
-    });
-    let mut ids = sql!(
-        "insert into users (organization_id, created_at, uuid, name, name_key, search, email, email_verified,
-                            rank, password_hash)
-         select $1, $now, value ->> 0, value ->> 1, value ->> 2, value ->> 3, value ->> 4,
-                cast(value ->> 5 as bigint), value ->> 6, value ->> 7
-         from $2:rows where true on conflict (email) do nothing returning id",
-        organization,
-        Json(rows.collect::<Vec<_>>()),
-    )
-    .column(conn)
-    .await?;
-    ids.sort();
-    Ok(ids)
-}
-
-pub(super) async fn update_profile(conn: &mut Conn, user: &User, input: &ProfileInput) -> Result<()> {
-    let key = text::fold(&input.name);
-    sql!(
-        "update users set name = $2, name_key = $3, search = $4, given_name = $5, family_name = $6,
-                          version = version + 1
-         where id = $1",
-        user.id,
-        input.name,
-        key,
-        text::search_key(&[&input.name, user.address()]),
-        input.given_name,
-        input.family_name,
-    )
-    .run(conn)
-    .await?;
-    sql!("update memberships set name_key = $2 where user_id = $1", user.id, key).run(conn).await?;
-    Ok(())
 }
 
 /// A user and their password hash, read at one moment.
@@ -110,8 +57,7 @@ pub(super) async fn set_password(conn: &mut Conn, user: UserId, hash: &PasswordH
     Ok(())
 }
 
-/// The caller must also drop earlier credentials, unless this very user proved it while signed in.
-pub async fn mark_verified(conn: &mut Conn, user: UserId) -> Result<()> {
+pub(super) async fn mark_verified(conn: &mut Conn, user: UserId) -> Result<()> {
     sql!("update users set email_verified = 1 where id = $1", user).run(conn).await?;
     Ok(())
 }

@@ -104,7 +104,7 @@ pub async fn redeem(app: &App, token: &str, input: NewPassword) -> Result<()> {
     let (user, mailed) = open(&mut change, token).await?;
     set_password(&mut change, &user, &hash).await?;
     if mailed {
-        queries::mark_verified(&mut change, user.id).await?;
+        super::mark_verified(&mut change, user.id).await?;
     }
     let link = if mailed { "a mailed link" } else { "a superuser’s link" };
     change.attribute_to(user.id, &user.name);

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use sqlx::FromRow;
 
 use crate::{
-    access::{Organization, Permitted, Superuser, need},
+    access::{Caller, Organization, Permitted, Superuser, need},
     audit::{Area, Via},
     clock::{Day, Instant},
     db::{Conn, Json, Page, Sql, Window, sql},
@@ -16,6 +16,9 @@ use crate::{
 
 #[derive(FromRow)]
 pub struct Entry {
+    pub id: i64,
+    pub area: Area,
+    pub action: String,
     pub actor_name: String,
     pub via: Via,
     pub summary: String,
@@ -37,50 +40,71 @@ pub struct ActivityFilter {
     pub to: String,
 }
 
-pub async fn of_team(
-    team: &Permitted<need::ViewAudit>,
-    filter: &ActivityFilter,
-    window: Window,
-) -> Result<Page<Entry>> {
-    list(
-        &mut team.read().await?,
-        sql!("from events e where e.team_id = $1", team.id),
-        &team.organization,
-        filter,
-        window,
-    )
-    .await
+/// Whose log is read.
+pub enum Scope {
+    Team(Permitted<need::ViewAudit>),
+    Organization(Superuser),
 }
 
-pub async fn of_organization(
-    organization: &Superuser,
-    filter: &ActivityFilter,
-    window: Window,
-) -> Result<Page<Entry>> {
-    let events = sql!("from events e where e.organization_id = $1", organization.id);
-    list(&mut organization.read().await?, events, organization, filter, window).await
+impl Scope {
+    pub fn organization(&self) -> &Organization {
+        match self {
+            Self::Team(team) => &team.organization,
+            Self::Organization(organization) => organization,
+        }
+    }
+
+    pub fn caller(&self) -> &Caller {
+        match self {
+            Self::Team(team) => &team.caller,
+            Self::Organization(organization) => &organization.caller,
+        }
+    }
 }
+
+const ENTRY: &str =
+    "select e.id, e.actor_name, e.via, e.area, e.action, e.summary, e.differences, e.created_at,
+    (select name from teams where id = e.team_id) as team_name";
 
 /// Newest first, and uncounted: a log only grows.
-async fn list(
+pub async fn list(scope: &Scope, filter: &ActivityFilter, window: Window) -> Result<Page<Entry>> {
+    events(scope, filter)?
+        .uncounted_page(&mut scope.caller().app.read().await?, ENTRY, "e.id desc", window)
+        .await
+}
+
+/// The next thousand, for reading the whole log while it grows.
+pub async fn before(
     conn: &mut Conn,
-    events: Sql,
-    organization: &Organization,
+    scope: &Scope,
     filter: &ActivityFilter,
-    window: Window,
-) -> Result<Page<Entry>> {
+    id: Option<i64>,
+) -> Result<Vec<Entry>> {
+    events(scope, filter)?
+        .after(ENTRY)
+        .when(" and e.id < ?", id)
+        .push(" order by e.id desc limit 1000")
+        .all(conn)
+        .await
+}
+
+fn events(scope: &Scope, filter: &ActivityFilter) -> Result<Sql> {
     let day = |field, typed| Day::optional(typed).map_err(|message| Error::field(field, message));
-    let zone = &organization.time_zone;
-    let mut events = events
+    let zone = &scope.organization().time_zone;
+    let events = match scope {
+        Scope::Team(team) => sql!("from events e where e.team_id = $1", team.id),
+        Scope::Organization(organization) => {
+            sql!("from events e where e.organization_id = $1", organization.id)
+        }
+    };
+    let events = events
         .when(" and e.area = ?", filter.kind)
         .when(" and (e.actor_id = ? or e.person_id = ?)", filter.user)
         .when(" and e.created_at >= ?", day("from", &filter.from)?.map(|day| zone.start_of(day)))
         .when(" and e.created_at < ?", day("to", &filter.to)?.map(|day| zone.end_of(day)));
-    if !filter.person.is_empty() {
-        let involved = " and exists (select 1 from users u where u.id in (e.actor_id, e.person_id)";
-        events = events.push(involved).search("u.search", &filter.person).push(")");
+    if filter.person.is_empty() {
+        return Ok(events);
     }
-    let columns = "select e.actor_name, e.via, e.summary, e.differences, e.created_at,
-        (select name from teams where id = e.team_id) as team_name";
-    events.uncounted_page(conn, columns, "e.id desc", window).await
+    let involved = " and exists (select 1 from users u where u.id in (e.actor_id, e.person_id)";
+    Ok(events.push(involved).search("u.search", &filter.person).push(")"))
 }

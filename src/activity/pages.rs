@@ -2,7 +2,7 @@
 
 use askama::{Template, filters::HtmlSafe};
 
-use super::Entry;
+use super::{Entry, Scope};
 use crate::{
     access::{Organization, Permitted, Superuser, need},
     activity,
@@ -10,7 +10,7 @@ use crate::{
     db::Page,
     error::Result,
     text,
-    web::{Listing, Reply, ui},
+    web::{Listing, Reply, paths, ui},
 };
 
 /// Events as sentences, for any page.
@@ -30,20 +30,23 @@ impl HtmlSafe for Feed<'_> {}
 struct IndexPage<'a> {
     listing: &'a Listing,
     feed: Feed<'a>,
+    export: String,
 }
 
 pub async fn of_team(team: Permitted<need::ViewAudit>, listing: Listing) -> Result<Reply> {
-    let entries = activity::of_team(&team, &listing.filter()?, listing.window).await?;
-    Reply::page(&IndexPage {
-        listing: &listing,
-        feed: Feed { organization: &team.organization, entries, across_teams: false },
-    })
+    draw(&listing, paths::export_activity(&team.slug), Scope::Team(team)).await
 }
 
 pub async fn of_organization(organization: Superuser, listing: Listing) -> Result<Reply> {
-    let entries = activity::of_organization(&organization, &listing.filter()?, listing.window).await?;
-    Reply::page(&IndexPage {
-        listing: &listing,
-        feed: Feed { organization: &organization, entries, across_teams: true },
-    })
+    draw(&listing, paths::export_audit_log(&organization), Scope::Organization(organization)).await
+}
+
+async fn draw(listing: &Listing, export: String, scope: Scope) -> Result<Reply> {
+    let entries = activity::list(&scope, &listing.filter()?, listing.window).await?;
+    let feed = Feed {
+        organization: scope.organization(),
+        entries,
+        across_teams: matches!(scope, Scope::Organization(_)),
+    };
+    Reply::page(&IndexPage { listing, feed, export })
 }

@@ -11,6 +11,7 @@ words! {
     Via {
         Web = "web" "the console",
         CommandLine = "cli" "the command line",
+        Job = "job" "a background job",
     }
 }
 
@@ -19,11 +20,14 @@ words! {
         Team = "team" "Teams",
         Member = "member" "Members",
         Invitation = "invitation" "Invitations",
+        Request = "request" "Requests",
+        Group = "group" "Groups",
         Role = "role" "Roles",
         Checklist = "checklist" "Checklists",
         Run = "run" "Checklist runs",
         Limit = "limit" "Limits",
         Person = "person" "People",
+        Department = "department" "Departments",
         Organization = "organization" "Organisation",
     }
 }

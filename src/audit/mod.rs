@@ -2,7 +2,12 @@
 
 mod event;
 
-use std::ops::{Deref, DerefMut};
+use std::{
+    collections::BTreeSet,
+    ops::{Deref, DerefMut},
+    pin::Pin,
+    sync::{Arc, Mutex},
+};
 
 pub use self::event::{Area, Event, Facts, Via};
 use crate::{
@@ -21,15 +26,38 @@ pub struct Author {
     pub via: Via,
 }
 
+/// Where a change that is rolled back leaves its events.
+#[derive(Clone, Default)]
+pub struct Rehearsal(Arc<Mutex<Vec<Event>>>);
+
+impl Rehearsal {
+    pub fn take(&self) -> Vec<Event> {
+        self.0.lock().map(|mut events| std::mem::take(&mut *events)).unwrap_or_default()
+    }
+}
+
+/// Whose place in groups a change may have unsettled.
+#[derive(Default)]
+pub struct Unsettled {
+    pub people: BTreeSet<UserId>,
+    pub everyone: bool,
+}
+
+/// Runs inside every change, just before it commits. The groups feature keeps itself in step
+/// through this, so that no way in can forget it and no feature need import it.
+pub type BeforeCommit =
+    for<'a> fn(&'a mut Change, Unsettled) -> Pin<Box<dyn Future<Output = Result<()>> + Send + 'a>>;
+
 /// An open transaction that holds its organisation's lock, so whatever it reads stays true until
 /// it ends. Get one from a proof's `begin`. Dropping it undoes everything.
 pub struct Change {
     pub app: App,
     pub organization_id: OrganizationId,
+    pub unsettled: Unsettled,
     conn: Conn,
     author: Author,
     events: Vec<Event>,
-    rehearsing: bool,
+    rehearsal: Option<Rehearsal>,
     queued_a_job: bool,
 }
 
@@ -39,14 +67,27 @@ impl Change {
         conn: Conn,
         organization_id: OrganizationId,
         author: Author,
-        rehearsing: bool,
+        rehearsal: Option<Rehearsal>,
     ) -> Self {
         let app = app.clone();
-        Self { app, organization_id, conn, author, events: Vec::new(), rehearsing, queued_a_job: false }
+        Self {
+            app,
+            organization_id,
+            conn,
+            author,
+            events: Vec::new(),
+            unsettled: Unsettled::default(),
+            rehearsal,
+            queued_a_job: false,
+        }
     }
 
     pub fn record(&mut self, event: Event) {
         self.events.push(event);
+    }
+
+    pub fn author_id(&self) -> Option<UserId> {
+        self.author.id
     }
 
     /// For someone who comes into being during the change, as at set-up or on accepting.
@@ -59,12 +100,27 @@ impl Change {
         jobs::queue(&self.app, &mut self.conn, job).await
     }
 
+    /// Lets rules act on what has changed so far. Committing does this too.
+    pub async fn settle(&mut self) -> Result<()> {
+        let unsettled = std::mem::take(&mut self.unsettled);
+        if unsettled.everyone || !unsettled.people.is_empty() {
+            (self.app.before_commit)(self, unsettled).await?;
+            // What the rules did themselves is settled already.
+            self.unsettled = Unsettled::default();
+        }
+        Ok(())
+    }
+
     /// Writes the events and commits; a rehearsal rolls back instead.
     pub async fn commit(mut self) -> Result<()> {
-        self.write_events().await?;
-        if self.rehearsing {
+        self.settle().await?;
+        if let Some(Ok(mut rehearsed)) = self.rehearsal.as_ref().map(|rehearsal| rehearsal.0.lock()) {
+            rehearsed.append(&mut self.events);
+        }
+        if self.rehearsal.is_some() {
             return Ok(());
         }
+        self.write_events().await?;
         self.conn.commit().await?;
         if self.queued_a_job {
             self.app.job_queued.notify_one();

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod import;
 mod serve;
 mod users;
 
@@ -10,7 +11,6 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
 use crate::{
-    clock::Clock,
     config::{LogFormat, LogLevel, Settings},
     error::Error,
     state::App,
@@ -40,6 +40,9 @@ enum Command {
     /// Manage accounts
     #[command(subcommand)]
     User(users::UserCommand),
+    /// Bring in data from a file
+    #[command(subcommand)]
+    Import(import::ImportCommand),
 }
 
 /// Why a command stopped, in one line.
@@ -87,12 +90,13 @@ async fn dispatch(Cli { command, settings }: Cli) -> Outcome {
         Command::Serve => serve::serve(settings).await,
         Command::Demo(demo) => demo.run(settings).await,
         Command::Setup(setup) => with_app(&settings, async |app| setup.run(app).await).await,
+        Command::Import(command) => with_app(&settings, async |app| command.run(app).await).await,
         Command::User(command) => with_app(&settings, async |app| command.run(app).await).await,
     }
 }
 
 async fn with_app(settings: &Settings, command: impl AsyncFnOnce(&App) -> Outcome) -> Outcome {
-    let app = App::open(settings, Clock::default()).await?;
+    let app = crate::app::open(settings).await?;
     let outcome = command(&app).await;
     app.db.close().await;
     outcome

@@ -7,7 +7,7 @@ use clap::Args;
 use tokio::{net::TcpListener, sync::watch, task::JoinSet};
 
 use super::{Failure, Outcome};
-use crate::{app, clock::Clock, config::Settings, demo, organizations, state::App};
+use crate::{app, config::Settings, demo, organizations, state::App};
 
 /// Two, so that a mail server that hangs does not hold up all other work.
 const WORKERS: usize = 2;
@@ -16,7 +16,7 @@ const GRACE: Duration = Duration::from_secs(10);
 
 pub async fn serve(mut settings: Settings) -> Outcome {
     let listener = listen(&mut settings).await?;
-    let app = App::open(&settings, Clock::default()).await?;
+    let app = app::open(&settings).await?;
     let greeting = match organizations::issue_setup_link(&app).await? {
         Some(link) => {
             format!("Nobody has an account yet. Open this one-time link to set Muster up:\n\n  {link}\n")
@@ -49,7 +49,7 @@ impl Demo {
         let mut settings =
             Settings { data_dir: folder.path().into(), database_url: self.into, smtp_url: None, ..settings };
         let listener = listen(&mut settings).await?;
-        let app = App::open(&settings, Clock::default()).await?;
+        let app = app::open(&settings).await?;
         let teams = self.teams.unwrap_or(self.users.div_ceil(100));
         let greeting = demo::fill(&app, self.users as usize, teams as usize).await?;
         run(app, listener, greeting).await
@@ -73,6 +73,7 @@ async fn run(app: App, listener: TcpListener, greeting: String) -> Outcome {
     let signal = stop_signal().map_err(|error| format!("cannot listen for signals: {error}"))?;
     let (stop, mut stopping) = watch::channel(());
     let mut tasks = JoinSet::new();
+    app::worker(&app).schedule().await?;
     for _ in 0..WORKERS {
         tasks.spawn(app::worker(&app).work(stopping.clone()));
     }

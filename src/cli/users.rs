@@ -92,7 +92,7 @@ fn command_line(app: &App) -> Caller {
     Caller::system(app, "The command line", Via::CommandLine)
 }
 
-async fn find_user(app: &App, typed: &str) -> Result<User, Failure> {
+pub async fn find_user(app: &App, typed: &str) -> Result<User, Failure> {
     let email = text::email(typed)?;
     let user = access::queries::user_by_email(&mut app.read().await?, &email).await?;
     user.ok_or_else(|| Failure(format!("nobody has the address {email}")))

@@ -184,3 +184,9 @@ impl From<sqlx::Error> for Error {
         if passing { Self::Unavailable(error.into()) } else { Self::internal(error) }
     }
 }
+
+/// Whether a statement broke a unique index.
+pub fn is_duplicate(error: &Error) -> bool {
+    let cause = error.cause().and_then(|cause| cause.downcast_ref::<sqlx::Error>());
+    cause.and_then(sqlx::Error::as_database_error).is_some_and(|error| error.is_unique_violation())
+}

@@ -43,6 +43,13 @@ impl<T> Page<T> {
         self.window.offset() + self.items.len() as i64
     }
 
+    /// One page of a list that is whole in memory.
+    pub fn cut(all: Vec<T>, window: Window) -> Self {
+        let total = Some(all.len() as i64);
+        let items = all.into_iter().skip(window.offset() as usize).take(window.size as usize + 1).collect();
+        Self { total, ..Self::of(items, window) }
+    }
+
     /// `items` has one too many if there is a next page.
     fn of(mut items: Vec<T>, window: Window) -> Self {
         let has_more = items.len() as i64 > window.size;

@@ -145,13 +145,15 @@ fn spell(text: &str, engine: Engine, last: usize) -> String {
     spelled.extend(pieces.next());
     for piece in pieces {
         if let Some(rest) = piece.strip_prefix("now") {
-            let _ = write!(spelled, "${last}{rest}");
+            let _ = write!(spelled, "{}${last}{rest}", if engine == Engine::Sqlite { "+" } else { "" });
             continue;
         }
         let (number, rest) = piece.split_at(piece.bytes().take_while(u8::is_ascii_digit).count());
         let shape = [":ids", ":texts", ":rows"].into_iter().find(|shape| rest.starts_with(shape));
         let (before, after) = match (shape, engine) {
-            (None, _) => ("", ""),
+            // SQLite plans a statement anew at every run if its planner has looked at a bare parameter.
+            (None, Engine::Sqlite) => ("+", ""),
+            (None, Engine::Postgres) => ("", ""),
             (Some(":rows"), Engine::Sqlite) => ("json_each(", ")"),
             (Some(_), Engine::Sqlite) => ("(select value from json_each(", "))"),
             (Some(":rows"), Engine::Postgres) => ("jsonb_array_elements(", "::jsonb)"),

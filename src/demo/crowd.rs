@@ -2,8 +2,8 @@
 
 use super::Company;
 use crate::{
-    access::{self, Rank, Role, Way},
-    accounts::{self, NewUser},
+    access::{self, Role, Way},
+    accounts::{self, Details, NewUser},
     error::Result,
     members::door::{self, Entrant, Entry},
     teams::{self, Founder, TeamInput},
@@ -25,23 +25,16 @@ pub async fn add(company: &Company, users: usize, teams: usize) -> Result<()> {
             let team = superuser.in_team(&mut change, team.id).await?;
             let root = access::queries::role_named(&mut change, &team, Role::ROOT).await?;
             let member = access::queries::role_named(&mut change, &team, Role::MEMBER).await?;
-            let people: Vec<_> =
-                chunk.iter().map(|n| (format!("Person {n}"), format!("p{n}@example.com"))).collect();
-            let people = people.iter().map(|(name, email)| NewUser {
-                name,
-                email,
-                verified: true,
-                rank: Rank::User,
-                password: None,
-            });
+            let people =
+                chunk.iter().map(|n| Details::named(&format!("Person {n}"), &format!("p{n}@example.com")));
+            let people = people.map(|details| NewUser { verified: true, ..NewUser::plain(details) });
             let ids = accounts::create_all(&mut change, &people.collect::<Vec<_>>()).await?;
-            let entrants = ids.into_iter().zip(chunk).map(|(user, n)| Entrant {
-                user,
-                role: if *n == share[0] { &root } else { &member }.as_ref(),
-                ends_at: None,
-            });
+            let role = |n| if n == share[0] { &root } else { &member }.as_ref();
+            let entrants = ids.into_iter().zip(chunk).map(|(user, n)| Entrant::new(user, role(*n)));
             door::admit_all(&mut change, &team, Entry::Fresh(Way::Added), &entrants.collect::<Vec<_>>())
                 .await?;
+            // No rule of the sample company names them.
+            change.unsettled.people.clear();
             change.commit().await?;
         }
     }

@@ -1,12 +1,13 @@
 //! A sample company, made through the same operations that people use.
 
 mod crowd;
+mod structure;
 mod work;
 
 use std::{collections::HashMap, sync::Arc};
 
 use crate::{
-    access::{self, Caller, Permitted, Rank, Role, Superuser, TeamCreator, TeamKey, User, need::Need},
+    access::{self, Caller, Permitted, Role, Superuser, TeamCreator, TeamKey, User, need::Need},
     accounts::{self, NewUser, PasswordHash},
     audit::Via,
     clock::{DAY, HOUR, Instant},
@@ -21,7 +22,7 @@ use crate::{
 };
 
 /// Name, and the part of the address before the `@`. The first is the operator.
-const PEOPLE: [(&str, &str); 24] = [
+const PEOPLE: [(&str, &str); 25] = [
     ("Olivia Grant", "olivia"),
     ("Amara Okafor", "amara"),
     ("Victor Lindqvist", "victor"),
@@ -46,6 +47,7 @@ const PEOPLE: [(&str, &str); 24] = [
     ("Lukas Novak", "lukas"),
     ("Grace Kim", "grace"),
     ("Ben Carter", "ben"),
+    ("Nina Newcomer", "nina"),
 ];
 
 /// Name, description, and members by role, the first of whom founds it.
@@ -79,14 +81,17 @@ pub async fn fill(app: &App, users: usize, teams: usize) -> Result<String> {
     let mut company = Company { app: app.clone(), people: HashMap::new(), today };
     company.hire(&password).await?;
     company.form_teams().await?;
+    structure::add(&company).await?;
     work::add(&company).await?;
     company.recent_changes().await?;
+    structure::ask(&company).await?;
     app.clock.set(today);
     crowd::add(&company, users, teams).await?;
     app.db.analyze().await?;
     Ok(format!(
         "This is sample data, gone when you stop it. Sign in with the password {password} as:\n\n  \
-         olivia@example.com  superuser\n  amara@example.com   team admin\n  victor@example.com  viewer\n"
+         olivia@example.com  superuser\n  amara@example.com   team admin\n  victor@example.com  viewer\n  \
+         nina@example.com    newcomer, in no team yet\n"
     ))
 }
 
@@ -112,11 +117,9 @@ impl Company {
         let (mut change, _) = self.superuser()?.begin().await?;
         for (name, key) in others {
             let new = NewUser {
-                name,
-                email: &address(key),
                 verified: true,
-                rank: Rank::User,
                 password: Some(&hash),
+                ..NewUser::plain(accounts::Details::named(name, &address(key)))
             };
             self.people.insert(key, Arc::new(accounts::create(&mut change, new).await?));
         }
@@ -140,7 +143,7 @@ impl Company {
             let team = teams::create(&creator, input, Founder::Named(address(owner))).await?;
             for (role, key) in members {
                 self.app.clock.set(self.app.clock.now() + HOUR * 9);
-                let input = AddInput { person: address(key), role: role.into() };
+                let input = AddInput { person: address(key), role: role.into(), until: String::new() };
                 members::add(&self.acting(owner, &team.slug).await?, input).await?;
             }
         }
@@ -153,11 +156,14 @@ impl Company {
 
     async fn recent_changes(&self) -> Result<()> {
         self.days_ago(9);
-        let invite =
-            |emails: &str| invitations::InviteInput { emails: emails.into(), role: Role::MEMBER.into() };
+        let invite = |emails: &str| invitations::InviteInput {
+            emails: emails.into(),
+            role: Role::MEMBER.into(),
+            until: String::new(),
+        };
         let facilities = self.acting("amara", "facilities").await?;
         invitations::invite(&facilities, invite("intern@example.com")).await?;
-        people::suspend(&self.superuser()?, self.people["ben"].id).await?;
+        people::set_state(&self.superuser()?, self.people["ben"].id, access::UserState::Suspended).await?;
 
         self.days_ago(1);
         let role = RoleInput {

@@ -23,6 +23,8 @@ const MAX_ATTEMPTS: i64 = 30;
 pub trait Job: Serialize + DeserializeOwned + Send + Sync + 'static {
     /// Stored with each job: never change it.
     const KIND: &str;
+    /// For a job that is never queued, but comes round by itself. It must be a unit struct.
+    const EVERY: Option<Duration> = None;
 
     /// [`Error::Rule`] means that trying again is pointless. Any other error is retried.
     fn run(self, app: App) -> impl Future<Output = Result<()>> + Send;
@@ -46,6 +48,7 @@ type Handler = fn(App, String) -> Pin<Box<dyn Future<Output = Result<()>> + Send
 pub struct Worker {
     app: App,
     handlers: HashMap<&'static str, Handler>,
+    recurring: HashMap<&'static str, Duration>,
 }
 
 #[derive(FromRow)]
@@ -58,14 +61,31 @@ struct Claimed {
 
 impl Worker {
     pub fn new(app: &App) -> Self {
-        Self { app: app.clone(), handlers: HashMap::new() }
+        Self { app: app.clone(), handlers: HashMap::new(), recurring: HashMap::new() }
     }
 
     pub fn handling<J: Job>(mut self) -> Self {
+        self.recurring.extend(J::EVERY.map(|period| (J::KIND, period)));
         self.handlers.insert(J::KIND, |app, payload| {
             Box::pin(async move { serde_json::from_str::<J>(&payload)?.run(app).await })
         });
         self
+    }
+
+    /// Gives each recurring job its one row, if it has none yet.
+    pub async fn schedule(&self) -> Result<()> {
+        let mut conn = self.app.write().await?;
+        conn.lock("installation", 1).await?;
+        for kind in self.recurring.keys() {
+            sql!(
+                "insert into jobs (kind, payload, run_at, created_at)
+                 select $1, '', $now, $now where not exists (select 1 from jobs where kind = $1)",
+                kind
+            )
+            .run(&mut conn)
+            .await?;
+        }
+        conn.commit().await
     }
 
     /// Works until `stop` changes, and finishes the job in hand.
@@ -91,10 +111,14 @@ impl Worker {
         };
         let outcome = self.attempt(&job).await;
         let mut conn = self.app.write().await?;
-        match outcome {
-            Ok(()) => sql!("delete from jobs where id = $1", job.id),
-            Err(error) => {
-                let hopeless = matches!(error, Error::Rule { .. }) || job.attempts >= MAX_ATTEMPTS;
+        let period = self.recurring.get(job.kind.as_str());
+        match (outcome, period) {
+            (Ok(()), None) => sql!("delete from jobs where id = $1", job.id),
+            (Ok(()), Some(period)) => {
+                sql!("update jobs set run_at = $2, attempts = 0, last_error = null where id = $1", job.id, conn.now + *period)
+            }
+            (Err(error), _) => {
+                let hopeless = period.is_none() && (matches!(error, Error::Rule { .. }) || job.attempts >= MAX_ATTEMPTS);
                 let retry_at = (!hopeless).then(|| conn.now + back_off(job.attempts));
                 let cause = error.detail();
                 tracing::warn!(job = %job.id, kind = job.kind, attempt = job.attempts, hopeless, cause, "job failed");
@@ -129,7 +153,8 @@ impl Worker {
     async fn attempt(&self, job: &Claimed) -> Result<()> {
         let handler = self.handlers.get(job.kind.as_str());
         let handler = handler.ok_or_else(|| Error::internal("this version has no such job"))?;
-        let payload = self.app.vault.open(&job.payload);
+        let payload =
+            if job.payload.is_empty() { Some("null".into()) } else { self.app.vault.open(&job.payload) };
         let payload = payload.ok_or_else(|| Error::internal("it was queued under another secret key"))?;
         // In a task of its own, so that a panic fails the job and not the worker.
         let running = tokio::spawn(tokio::time::timeout(TIME_LIMIT, handler(self.app.clone(), payload)));

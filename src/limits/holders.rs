@@ -125,6 +125,13 @@ pub async fn reassign(
     Ok(people)
 }
 
+/// Assigns a limit to one member, as part of a larger change.
+pub async fn assign(change: &mut Change, team: &TeamAccess, id: LimitId, user: UserId) -> Result<()> {
+    let limit = queries::find(change, team.id, id).await?;
+    let person = members(team.id, id).after(CANDIDATE).with(" and m.user_id = ?", user).one(change).await?;
+    swap(change, team, &[person], None, Some(&limit)).await
+}
+
 /// Takes a limit from all who hold it, as deleting it does.
 pub(super) async fn move_all(
     change: &mut Change,

@@ -7,7 +7,7 @@ mod queries;
 use serde::Deserialize;
 use validator::Validate;
 
-pub use self::queries::{Limit, Service, hold_amounts};
+pub use self::queries::{Limit, Offered, Service, hold_amounts, offered};
 use crate::{
     access::{Permitted, TeamAccess, need},
     audit::{Area, Change, Event, Facts},

@@ -5,7 +5,7 @@ use sqlx::FromRow;
 use super::Terms;
 use crate::{
     access::Team,
-    db::{Conn, Page, Window, sql},
+    db::{Conn, Json, Page, Window, sql},
     error::Result,
     ids::{LimitId, OrganizationId, ServiceId, TeamId},
     secrets, text,
@@ -141,4 +141,29 @@ pub async fn delete(conn: &mut Conn, id: LimitId) -> Result<()> {
     sql!("delete from limit_holders where limit_id = $1", id).run(conn).await?;
     sql!("update limits set deleted_at = $now where id = $1", id).run(conn).await?;
     Ok(())
+}
+
+#[derive(FromRow)]
+pub struct Offered {
+    pub id: LimitId,
+    pub team_id: TeamId,
+    pub name: String,
+    pub team: String,
+}
+
+/// The first of the organisation's limits, or those of them that are `wanted`.
+pub async fn offered(
+    conn: &mut Conn,
+    organization: OrganizationId,
+    wanted: Option<&[LimitId]>,
+) -> Result<Vec<Offered>> {
+    sql!(
+        "select l.id, l.team_id, l.name, t.name as team from limits l join teams t on t.id = l.team_id
+         where l.organization_id = $1 and l.deleted_at is null and t.deleted_at is null",
+        organization
+    )
+    .when(" and l.id in ?:ids", wanted.map(Json))
+    .push(" order by t.name_key, l.name_key limit 200")
+    .all(conn)
+    .await
 }

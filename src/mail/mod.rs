@@ -8,6 +8,7 @@ use lettre::{
 use serde::{Deserialize, Serialize};
 
 use crate::{
+    access::User,
     audit::Change,
     error::{Error, Result},
     jobs::Job,
@@ -41,6 +42,32 @@ pub async fn send(
         return Ok(());
     }
     change.queue(&Letter { id: secrets::uuid(), to: to.into(), subject, body: body.render()? }).await
+}
+
+/// A sentence or two, and where to go on to.
+#[derive(Template)]
+#[template(path = "mail/notice.txt")]
+struct Notice<'a> {
+    name: &'a str,
+    text: &'a str,
+    link: &'a str,
+}
+
+/// Tells each of `people` who has an address. `path` is the page that says more.
+pub async fn notify(
+    change: &mut Change,
+    people: &[User],
+    subject: &str,
+    text: &str,
+    path: &str,
+) -> Result<()> {
+    let link = change.app.link(path);
+    for (name, email) in
+        people.iter().filter_map(|person| Some((&person.name, person.email.as_ref()?))).collect::<Vec<_>>()
+    {
+        send(change, email, subject.into(), &Notice { name, text, link: &link }).await?;
+    }
+    Ok(())
 }
 
 #[derive(Serialize, Deserialize)]

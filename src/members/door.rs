@@ -18,6 +18,14 @@ pub struct Entrant<'a> {
     pub user: UserId,
     pub role: Option<&'a Role>,
     pub ends_at: Option<Instant>,
+    /// The group that they come in through, in words for the audit log.
+    pub through: Option<&'a str>,
+}
+
+impl<'a> Entrant<'a> {
+    pub fn new(user: UserId, role: Option<&'a Role>) -> Self {
+        Self { user, role, ends_at: None, through: None }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,6 +58,9 @@ pub async fn admit_all(
     roles.dedup_by_key(|role| role.map(|role| role.id));
     must_grant(change, team, &roles).await?;
 
+    if team.is_site() && entrants.iter().any(|entrant| entrant.ends_at.is_some()) {
+        return Err(no_end_in_site_team());
+    }
     let mut room = Room::of(change, team).await?;
     let candidates = candidates(change, team, room.site.id, entrants).await?;
     let (mut outcomes, mut admitted) = (Vec::new(), Vec::new());
@@ -80,15 +91,20 @@ pub fn must_be_open(team: &Team) -> Result<()> {
     }
 }
 
+/// Every other membership would have to end with it.
+pub fn no_end_in_site_team() -> Error {
+    Error::field("until", "A seat in the site team has no end date. Set one in the person’s other teams.")
+}
+
 /// Letting someone in grants their role and all that the team's own roles carry.
-pub(super) async fn must_grant(conn: &mut Conn, team: &TeamAccess, roles: &[Option<&Role>]) -> Result<()> {
+pub async fn must_grant(conn: &mut Conn, team: &TeamAccess, roles: &[Option<&Role>]) -> Result<()> {
     if team.is_superuser() {
         return Ok(());
     }
     for role in roles.iter().flatten() {
         team.must_cover(role.permissions(), &format!("give the role {}", role.name))?;
     }
-    team.must_cover(access::queries::inherited(conn, team.id).await?, "add people to this team")
+    team.must_cover(access::queries::carried(conn, team, None).await?, "add people to this team")
 }
 
 #[derive(FromRow)]
@@ -185,7 +201,8 @@ async fn write(
         .await?;
 
     for (entrant, person) in admitted {
-        change.record(event(team, entry, entrant, person));
+        change.unsettled.people.insert(person.id);
+        change.record(event(team, change.author_id(), entry, entrant, person));
     }
     Ok(())
 }
@@ -227,18 +244,26 @@ async fn insert(
     Ok(())
 }
 
-fn event(team: &TeamAccess, entry: Entry, entrant: &Entrant<'_>, person: &Candidate) -> Event {
+fn event(
+    team: &TeamAccess,
+    by: Option<UserId>,
+    entry: Entry,
+    entrant: &Entrant<'_>,
+    person: &Candidate,
+) -> Event {
     let (who, to) = (&person.name, &team.name);
     let (action, summary) = match entry {
         Entry::Fresh(Way::Invited) => ("joined", format!("accepted an invitation to {to}")),
         Entry::Fresh(Way::Founded) => ("added", format!("made {who} the first owner of {to}")),
+        Entry::Fresh(Way::Rule) if by == Some(person.id) => ("joined", format!("joined {to}")),
         Entry::Fresh(_) => ("added", format!("added {who} to {to}")),
         Entry::Undo | Entry::Resume => ("restored", format!("brought {who} back into {to}")),
     };
     let event = Event::new(Area::Member, action, summary).team(team.id).person(person.id);
     let event = event.changed("Role", "", Role::name_of(entrant.role));
+    let event = entrant.through.iter().fold(event, |event, group| event.changed("Group", "", group));
     match &entrant.ends_at {
-        Some(end) => event.changed("Until", "", team.organization.time_zone.last_day(end).in_words()),
+        Some(end) => event.changed("Until", "", team.organization.time_zone.until(end)),
         None => event,
     }
 }

@@ -1,6 +1,7 @@
 //! Who is in a team: adding, changing and removing members, and the rules that guard each.
 
 pub mod door;
+pub mod ends;
 pub mod invitations;
 pub mod pages;
 mod queries;
@@ -8,13 +9,10 @@ mod seats;
 
 use serde::Deserialize;
 
-use self::{
-    door::{Entrant, Entry},
-    queries::Membership,
-};
+use self::door::{Entrant, Entry};
 pub use self::{
-    queries::{Member, Place, places},
-    seats::Seats,
+    queries::{Member, Membership, Place, keep, live_users, membership, places},
+    seats::{Claim, Room, Seats},
 };
 use crate::{
     access::{self, LeftAs, Permitted, Role, Superuser, Team, TeamAccess, TeamKey, User, Way, need},
@@ -80,6 +78,8 @@ pub struct AddInput {
     /// As typed into a person picker.
     pub person: String,
     pub role: String,
+    /// Their last day, if there is to be one.
+    pub until: String,
 }
 
 pub async fn add(team: &Permitted<need::ManageMembers>, input: AddInput) -> Result<User> {
@@ -88,7 +88,8 @@ pub async fn add(team: &Permitted<need::ManageMembers>, input: AddInput) -> Resu
         access::queries::pick(&mut change, team.organization_id, None, ("person", &input.person)).await?;
     let person = person.ok_or_else(|| Error::field("person", "Pick someone to add."))?;
     let role = access::queries::role_named(&mut change, &team, &input.role).await?;
-    let entrant = Entrant { user: person.id, role: role.as_ref(), ends_at: None };
+    let entrant =
+        Entrant { ends_at: ends::read(&team, &input.until)?, ..Entrant::new(person.id, role.as_ref()) };
     door::admit(&mut change, &team, Entry::Fresh(Way::Added), entrant).await?;
     change.commit().await?;
     Ok(person)
@@ -108,10 +109,23 @@ pub async fn change_role(
     input: RoleChange,
 ) -> Result<Member> {
     let (mut change, team) = team.begin().await?;
-    let membership = live_membership(&mut change, &team, user).await?;
-    let person = must_outweigh(&mut change, &team, user, "change").await?;
-    let before = role_of(&mut change, &team, &membership).await?;
-    let after = access::queries::role_named(&mut change, &team, &input.role).await?;
+    set_role(&mut change, &team, user, input).await?;
+    let member = queries::member(&mut change, team.id, user).await?;
+    change.commit().await?;
+    Ok(member)
+}
+
+/// [`change_role`], as part of a larger change.
+pub async fn set_role(
+    change: &mut Change,
+    team: &Permitted<need::ManageMembers>,
+    user: UserId,
+    input: RoleChange,
+) -> Result<()> {
+    let membership = live_membership(change, team, user).await?;
+    let person = must_outweigh(change, team, user, "change").await?;
+    let before = role_of(change, team, &membership).await?;
+    let after = access::queries::role_named(change, team, &input.role).await?;
     let (old, new) = (Role::name_of(before.as_ref()), Role::name_of(after.as_ref()));
     let role = after.as_ref().map(|role| role.id);
 
@@ -125,8 +139,13 @@ pub async fn change_role(
             after.as_ref().map(Role::permissions).unwrap_or_default(),
             &format!("give the role {new}"),
         )?;
-        must_keep_an_owner(&mut change, &team, &person).await?;
-        queries::set_role(&mut change, membership.id, role).await?;
+        must_keep_an_owner(change, team, &person).await?;
+        queries::set_role(change, membership.id, role).await?;
+        if after.as_ref().is_some_and(Role::is_root) {
+            // No rule may take a team's owner away.
+            queries::keep(change, team.id, &[user]).await?;
+            change.unsettled.people.insert(user);
+        }
         let event = Event::new(
             Area::Member,
             "role_changed",
@@ -134,9 +153,7 @@ pub async fn change_role(
         );
         change.record(event.team(team.id).person(user).changed("Role", old, new));
     }
-    let member = queries::member(&mut change, team.id, user).await?;
-    change.commit().await?;
-    Ok(member)
+    Ok(())
 }
 
 pub async fn remove(team: &Permitted<need::ManageMembers>, user: UserId) -> Result<User> {
@@ -188,14 +205,28 @@ async fn end(
 ) -> Result<()> {
     let role = role_of(change, team, membership).await?;
     queries::end(change, membership.id, how).await?;
+    change.unsettled.people.insert(person.id);
     let summary = match how {
         LeftAs::Removed => format!("removed {} from {}", person.name, team.name),
+        LeftAs::Unmatched => {
+            format!("took {} out of {}, as no rule matches them now", person.name, team.name)
+        }
         LeftAs::Left => format!("left {}", team.name),
         LeftAs::Suspended => format!("suspended the access of {} to {}", person.name, team.name),
     };
     let event = Event::new(Area::Member, how.code(), summary).team(team.id).person(person.id);
     change.record(event.changed("Role", Role::name_of(role.as_ref()), ""));
     Ok(())
+}
+
+/// For a membership that came by rule, and that no rule upholds any more.
+pub async fn end_unmatched(change: &mut Change, team: &Team, user: UserId) -> Result<()> {
+    let (membership, person) =
+        (queries::membership(change, team.id, user).await?, access::queries::any_user(change, user).await?);
+    if !team.is_site() && queries::owners(change, team).await? == [user] {
+        return queries::keep(change, team.id, &[user]).await;
+    }
+    end(change, team, &membership, &person, LeftAs::Unmatched).await
 }
 
 /// Undoes a removal, under today's rules.
@@ -264,11 +295,11 @@ async fn readmit(
     entry: Entry,
 ) -> Result<()> {
     let role = role_of(change, team, membership).await?;
-    let entrant = Entrant { user: membership.user_id, role: role.as_ref(), ends_at: membership.ends_at };
+    let entrant = Entrant { ends_at: membership.ends_at, ..Entrant::new(membership.user_id, role.as_ref()) };
     door::admit(change, team, entry, entrant).await
 }
 
-async fn live_membership(conn: &mut Conn, team: &Team, user: UserId) -> Result<Membership> {
+pub async fn live_membership(conn: &mut Conn, team: &Team, user: UserId) -> Result<Membership> {
     let membership = queries::membership(conn, team.id, user).await?;
     membership.is_live(conn.now).then_some(membership).ok_or(Error::NotFound)
 }
@@ -281,7 +312,7 @@ async fn role_of(conn: &mut Conn, team: &Team, membership: &Membership) -> Resul
 }
 
 /// Nobody changes or removes a member who holds more than they do.
-async fn must_outweigh(conn: &mut Conn, team: &TeamAccess, user: UserId, verb: &str) -> Result<User> {
+pub async fn must_outweigh(conn: &mut Conn, team: &TeamAccess, user: UserId, verb: &str) -> Result<User> {
     let (person, standing) =
         access::queries::standings(conn, team, &[user]).await?.pop().ok_or(Error::NotFound)?;
     team.must_cover(standing.weight(), &format!("{verb} {}", person.name))?;

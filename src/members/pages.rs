@@ -206,3 +206,16 @@ fn ask_to_leave(team: &TeamAccess, form: &Form) -> Result<Reply> {
 fn left(team: &TeamAccess) -> Reply {
     Reply::to(paths::HOME).toast(format!("You have left {}.", team.name))
 }
+
+pub async fn set_end(
+    team: Permitted<need::ManageMembers>,
+    Param(user): Param<UserId>,
+    form: Form,
+) -> Result<Reply> {
+    let end = members::ends::read(&team, form.value("until"))?;
+    members::ends::set(&team, user, end).await?;
+    let toast = end.map_or("The membership has no end date now.".into(), |end| {
+        format!("The membership lasts until {}.", team.organization.time_zone.until(&end))
+    });
+    Ok(Reply::to(paths::member(&team.slug, user)).toast(toast))
+}

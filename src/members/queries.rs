@@ -4,9 +4,9 @@ use sqlx::FromRow;
 
 use super::{MemberFilter, MemberSort};
 use crate::{
-    access::{LeftAs, Rank, Team},
+    access::{LeftAs, Rank, Team, Way},
     clock::Instant,
-    db::{Conn, Page, Window, sql},
+    db::{Conn, Json, Page, Window, sql},
     error::{Error, Result},
     ids::{MembershipId, RoleId, TeamId, UserId},
 };
@@ -25,7 +25,7 @@ pub struct Member {
 /// No name or address can hold a tab or a line break.
 const MEMBER: &str = "select m.user_id || '\t' || u.name || '\t' || coalesce(u.email, '') || '\t' || u.rank
     || '\t' || coalesce(cast(m.role_id as text), '') || '\t' || m.joined_at
-    || '\t' || coalesce(cast(m.ends_at as text), '') as line";
+    || '\t' || coalesce(cast(m.until as text), '') as line";
 
 impl std::str::FromStr for Member {
     type Err = Error;
@@ -85,14 +85,20 @@ pub struct Membership {
     pub team_id: TeamId,
     pub user_id: UserId,
     pub role_id: Option<RoleId>,
+    pub way: Way,
+    pub added_by: Option<String>,
+    pub joined_at: Instant,
+    /// As set by hand.
     pub ends_at: Option<Instant>,
+    /// That, or the end of its source if that is sooner.
+    pub until: Option<Instant>,
     pub left_as: Option<LeftAs>,
     pub left_at: Option<Instant>,
 }
 
 impl Membership {
     pub fn has_run_out(&self, now: Instant) -> bool {
-        self.ends_at.is_some_and(|end| end <= now)
+        self.until.is_some_and(|end| end <= now)
     }
 
     pub fn is_live(&self, now: Instant) -> bool {
@@ -100,7 +106,9 @@ impl Membership {
     }
 }
 
-const MEMBERSHIPS: &str = "select id, team_id, user_id, role_id, ends_at, left_as, left_at from memberships";
+const MEMBERSHIPS: &str =
+    "select id, team_id, user_id, role_id, way, joined_at, ends_at, until, left_as, left_at,
+    (select name from users where users.id = added_by) as added_by from memberships";
 
 pub async fn membership(conn: &mut Conn, team: TeamId, user: UserId) -> Result<Membership> {
     sql!("where team_id = $1 and user_id = $2", team, user).after(MEMBERSHIPS).one(conn).await
@@ -115,7 +123,7 @@ pub async fn memberships_of(conn: &mut Conn, user: UserId) -> Result<Vec<Members
 pub async fn owners(conn: &mut Conn, team: &Team) -> Result<Vec<UserId>> {
     sql!(
         "select user_id from memberships
-         where team_id = $1 and live_until > $now and ends_at is null
+         where team_id = $1 and live_until > $now and until is null
            and role_id = (select id from roles where organization_id = $2 and system = 1 and name = 'ROOT')
          limit 2",
         team.id,
@@ -137,13 +145,41 @@ pub async fn end(conn: &mut Conn, membership: MembershipId, how: LeftAs) -> Resu
     Ok(())
 }
 
+pub async fn set_end(conn: &mut Conn, membership: MembershipId, end: Option<Instant>) -> Result<()> {
+    sql!("update memberships set ends_at = $2 where id = $1", membership, end).run(conn).await?;
+    Ok(())
+}
+
+/// Makes memberships that came by rule stay as if added by hand. None of them lasts longer for it.
+pub async fn keep(conn: &mut Conn, team: TeamId, users: &[UserId]) -> Result<()> {
+    sql!(
+        "update memberships set way = 'added', ends_at = until, rule_ends_at = null
+         where +team_id = $1 and user_id in $2:ids and way = 'rule'",
+        team,
+        Json(users)
+    )
+    .run(conn)
+    .await?;
+    Ok(())
+}
+
+pub async fn live_users(conn: &mut Conn, team: TeamId) -> Result<Vec<UserId>> {
+    sql!("select user_id from memberships where team_id = $1 and live_until > $now", team).column(conn).await
+}
+
 /// One of a person's teams.
 #[derive(FromRow)]
 pub struct Place {
     pub name: String,
     pub slug: String,
     pub role: Option<String>,
+    pub way: Way,
     pub joined_at: Instant,
+    pub until: Option<Instant>,
+    pub groups: Option<String>,
+    pub limits: Option<String>,
+    #[sqlx(try_from = "crate::db::Flag")]
+    pub is_last_owner: bool,
 }
 
 pub async fn places(conn: &mut Conn, user: UserId, window: Window) -> Result<Page<Place>> {
@@ -152,6 +188,13 @@ pub async fn places(conn: &mut Conn, user: UserId, window: Window) -> Result<Pag
          where m.user_id = $1 and m.live_until > $now and t.deleted_at is null",
         user
     )
-    .page(conn, "select t.name, t.slug, r.name as role, m.joined_at", "t.name_key, t.id", window)
+    .page(conn, "select t.name, t.slug, r.name as role, m.way, m.joined_at, m.until,
+             (select string_agg(g.title, ', ') from group_members gm join team_groups g on g.id = gm.group_id
+              where gm.membership_id = m.id and (gm.ends_at is null or gm.ends_at > $now)) as groups,
+             (select string_agg(l.name, ', ') from limit_holders h join limits l on l.id = h.limit_id
+              where h.membership_id = m.id) as limits,
+             cast(coalesce(r.system, 0) = 1 and r.name = 'ROOT' and m.until is null and t.kind <> 'site' and not exists (
+                 select 1 from memberships o where o.role_id = r.id and o.team_id = t.id and o.id <> m.id
+                 and o.live_until > $now and o.until is null) as integer) as is_last_owner", "t.name_key, t.id", window)
     .await
 }

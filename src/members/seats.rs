@@ -125,6 +125,9 @@ impl Room {
     }
 
     fn take(&mut self, in_team: Claim, in_site: Claim, as_member: bool) -> Result<()> {
+        if in_site != Claim::Seated {
+            super::door::must_be_open(&self.site)?;
+        }
         let fits = |seats: &Seats, claim| match claim {
             Claim::Seated => true,
             Claim::Reserved => !as_member || seats.has_room(true),

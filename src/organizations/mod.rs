@@ -16,7 +16,7 @@ use crate::{
     error::{Error, Problems, Result},
     limits,
     money::Currency,
-    roles, secrets,
+    permissions, roles, secrets,
     state::App,
     teams, text,
     web::paths,
@@ -32,6 +32,8 @@ pub struct OrganizationInput {
     pub time_zone: String,
     /// USD if empty.
     pub currency: String,
+    /// Whose addresses may sign up by themselves, separated by spaces or commas.
+    pub signup_domains: String,
     pub version: Option<i64>,
 }
 
@@ -97,7 +99,8 @@ pub async fn create(operator: &Operator, input: OrganizationInput) -> Result<Org
 /// Gives a new organisation what each one starts with.
 async fn furnish(change: &mut Change, settings: &Settings) -> Result<Organization> {
     let id = change.organization_id;
-    roles::create_system_roles(change).await?;
+    permissions::create_usual(change).await?;
+    roles::create_usual_roles(change).await?;
     limits::create_usual_services(change).await?;
     teams::create_site_team(change, &settings.name).await?;
     let event =
@@ -106,11 +109,33 @@ async fn furnish(change: &mut Change, settings: &Settings) -> Result<Organizatio
     access::queries::organization(change, id).await
 }
 
+fn read_domains(typed: &str) -> Result<Vec<String>, String> {
+    let typed = typed.split([',', ';', ' ', '\n']).filter(|domain| !domain.is_empty());
+    match Vec::from_iter(typed.map(text::domain).collect::<Result<std::collections::BTreeSet<_>, _>>()?) {
+        domains if domains.len() > 50 => Err("Name at most 50 domains.".into()),
+        domains => Ok(domains),
+    }
+}
+
+pub async fn signup_domains(organization: &Superuser) -> Result<Vec<String>> {
+    queries::signup_domains(&mut organization.read().await?, organization.id).await
+}
+
 pub async fn update(organization: &Superuser, input: OrganizationInput) -> Result<()> {
     let settings = Settings::check(&input)?;
+    let domains =
+        read_domains(&input.signup_domains).map_err(|message| Error::field("signup_domains", message))?;
     let (mut change, organization) = organization.begin().await?;
     let saved = queries::details(&mut change, organization.id).await?;
-    let differences = saved.settings.facts().edit(&settings.facts(), saved.version, input.version)?;
+    let facts = |settings: &Settings, domains: &[String]| {
+        settings.facts().with("Sign-up is open to", domains.join(", "))
+    };
+    let open = queries::signup_domains(&mut change, organization.id).await?;
+    let differences =
+        facts(&saved.settings, &open).edit(&facts(&settings, &domains), saved.version, input.version)?;
+    if !queries::set_signup_domains(&mut change, organization.id, &domains).await? {
+        return Err(Error::field("signup_domains", "Another organisation has opened one of these domains."));
+    }
     if settings.currency != saved.settings.currency
         && limits::hold_amounts(&mut change, organization.id).await?
     {
@@ -184,11 +209,10 @@ pub async fn set_up(caller: &Caller, input: SetupInput) -> Result<User> {
     furnish(&mut change, &settings).await?;
     let name = if input.name.is_empty() { text::name_from_email(&settings.email) } else { input.name };
     let new = NewUser {
-        name: &name,
-        email: &settings.email,
         verified: true,
         rank: Rank::Operator,
         password: Some(&hash),
+        ..NewUser::plain(accounts::Details::named(&name, &settings.email))
     };
     let user = accounts::create(&mut change, new).await?;
     change.attribute_to(user.id, &user.name);

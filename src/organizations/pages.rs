@@ -86,6 +86,7 @@ pub async fn settings(organization: Superuser) -> Result<Reply> {
         .with("email", settings.email)
         .with("time_zone", settings.time_zone)
         .with("currency", settings.currency)
+        .with("signup_domains", organizations::signup_domains(&organization).await?.join(", "))
         .with("version", version);
     Reply::page(&FormPage { form: &form, organization: Some(&organization) })
 }

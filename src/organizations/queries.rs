@@ -75,3 +75,22 @@ pub async fn set_setup_token(conn: &mut Conn, token: Option<&str>) -> Result<()>
 pub async fn is_setup_token(conn: &mut Conn, token: &str) -> Result<bool> {
     sql!("select 1 from installation where setup_token_hash = $1", secrets::hash(token)).exists(conn).await
 }
+
+pub async fn signup_domains(conn: &mut Conn, id: OrganizationId) -> Result<Vec<String>> {
+    let mut domains: Vec<String> =
+        sql!("select domain from signup_domains where organization_id = $1", id).column(conn).await?;
+    domains.sort();
+    Ok(domains)
+}
+
+/// False if one of them is another organisation's.
+pub async fn set_signup_domains(conn: &mut Conn, id: OrganizationId, domains: &[String]) -> Result<bool> {
+    sql!("delete from signup_domains where organization_id = $1", id).run(conn).await?;
+    let rows = crate::db::Json(domains.iter().map(|domain| [domain]).collect::<Vec<_>>());
+    let insert = sql!(
+        "insert into signup_domains (organization_id, domain) select $1, value ->> 0 from $2:rows where true on conflict do nothing",
+        id,
+        rows
+    );
+    Ok(insert.run(conn).await? == domains.len() as u64)
+}

@@ -4,13 +4,14 @@ use askama::Template;
 use axum::{extract::State, http::HeaderMap};
 
 use crate::{
-    access::{Permitted, SignedIn, TeamAccess, TeamCreator, need},
-    activity::{self, ActivityFilter, pages::Feed},
+    access::{Permitted, SignedIn, TeamAccess, TeamCreator, TeamState, need},
+    activity::{self, ActivityFilter, Scope, pages::Feed},
     checklists::runs::{self, Run, RunFilter, RunState},
     db::{Page, Window},
     error::{Error, Result},
     limits::{self, Limit},
     members::{self, Seats},
+    onboarding::{self, Of},
     organizations,
     state::App,
     teams, text,
@@ -21,7 +22,6 @@ use crate::{
 #[template(path = "overview/no_team.html")]
 struct NoTeamPage<'a> {
     user: &'a SignedIn,
-    may_create: bool,
 }
 
 #[derive(Template)]
@@ -40,7 +40,7 @@ pub async fn home(State(app): State<App>, user: Option<SignedIn>, headers: Heade
     }
     let may_create =
         TeamCreator::check(&mut user.read().await?, &user.caller, user.organization.id).await.is_ok();
-    Reply::page(&NoTeamPage { user: &user, may_create })
+    if may_create { Reply::page(&NoTeamPage { user: &user }) } else { Ok(Reply::to(paths::JOIN)) }
 }
 
 pub async fn bare_team(team: Permitted<need::Member>) -> Reply {
@@ -54,6 +54,8 @@ struct Dashboard<'a> {
     team: &'a TeamAccess,
     details: teams::Details,
     needs_an_owner: bool,
+    requests: i64,
+    ending: Vec<members::ends::Ending>,
     seats: Seats,
     runs: Option<Page<Run>>,
     limits: Option<Page<Limit>>,
@@ -65,6 +67,8 @@ pub async fn dashboard(team: Permitted<need::Member>) -> Result<Reply> {
         team: &team,
         details: teams::details(&team).await?,
         needs_an_owner: false,
+        requests: 0,
+        ending: members::ends::soon(&team).await?,
         seats: Seats::default(),
         runs: None,
         limits: None,
@@ -75,6 +79,9 @@ pub async fn dashboard(team: Permitted<need::Member>) -> Result<Reply> {
         page.seats = Seats::of(&mut conn, &team).await?;
         page.needs_an_owner = members::needs_an_owner(&mut conn, &team).await?;
     }
+    if team.is_admin() {
+        page.requests = onboarding::pending(&mut team.read().await?, Of::Team(team.id)).await?;
+    }
     if let Ok(team) = team.require() {
         let open = RunFilter { state: Some(RunState::Open), ..RunFilter::default() };
         page.runs = Some(runs::list(&team, &open, Window::first(5)).await?);
@@ -83,7 +90,8 @@ pub async fn dashboard(team: Permitted<need::Member>) -> Result<Reply> {
         page.limits = Some(limits::list(&team, "", Window::first(5)).await?);
     }
     if let Ok(auditor) = team.require() {
-        let entries = activity::of_team(&auditor, &ActivityFilter::default(), Window::first(6)).await?;
+        let entries =
+            activity::list(&Scope::Team(auditor), &ActivityFilter::default(), Window::first(6)).await?;
         page.feed = Some(Feed { organization: &team.organization, entries, across_teams: false });
     }
     Reply::page(&page)

@@ -2,6 +2,7 @@
 
 pub mod pages;
 mod queries;
+pub mod records;
 
 use serde::Deserialize;
 
@@ -9,10 +10,11 @@ pub use self::queries::Person;
 use crate::{
     access::{self, Rank, Superuser, User, UserState},
     accounts,
-    audit::{Area, Event},
+    audit::{Area, Change, Event},
     db::{Conn, Page, Window},
+    departments::Tree,
     error::{Error, Result},
-    ids::UserId,
+    ids::{DepartmentId, UserId},
     members,
 };
 
@@ -20,43 +22,68 @@ use crate::{
 #[serde(default)]
 pub struct PeopleFilter {
     pub q: String,
+    /// If it is not set, all but the archived.
     pub state: Option<UserState>,
+    /// With those below it.
+    pub department: Option<DepartmentId>,
+    /// Part of the name or slug of a team that they are in.
+    pub team: String,
 }
 
-pub async fn list(organization: &Superuser, filter: &PeopleFilter, window: Window) -> Result<Page<Person>> {
-    queries::list(&mut organization.read().await?, organization.id, filter, window).await
+pub async fn list(
+    organization: &Superuser,
+    tree: &Tree,
+    filter: &PeopleFilter,
+    window: Window,
+) -> Result<Page<Person>> {
+    queries::list(&mut organization.read().await?, organization.id, tree, filter, window).await
 }
 
-/// Ends their sessions and all their access at once, and frees their seats.
-pub async fn suspend(organization: &Superuser, id: UserId) -> Result<User> {
+/// What became of a person whose state was changed.
+pub struct Moved {
+    pub person: User,
+    /// On restoring: the teams that no longer have a seat for them.
+    pub left_out: Vec<String>,
+}
+
+/// Suspending or archiving ends their sessions and all their access at once, and frees their
+/// seats. Restoring brings back what still fits.
+pub async fn set_state(organization: &Superuser, id: UserId, state: UserState) -> Result<Moved> {
     let (mut change, organization) = organization.begin().await?;
-    let person = within_reach(&mut change, &organization, id).await?;
-    if !person.is_active() {
-        return Err(Error::rule("moved_on", format!("{} is already {}.", person.name, person.state)));
-    }
-    must_keep_their_rank_filled(&mut change, &person).await?;
-    queries::set_state(&mut change, id, UserState::Suspended).await?;
-    accounts::sign_out_everywhere(&mut change, id).await?;
-    members::suspend_all(&mut change, &person).await?;
-    let event = Event::new(Area::Person, "suspended", format!("suspended {}", person.name));
-    change.record(event.person(id).changed("State", person.state.label(), UserState::Suspended.label()));
+    let moved = move_to(&mut change, &organization, id, state).await?;
     change.commit().await?;
-    Ok(person)
+    Ok(moved)
 }
 
-/// Also returns the names of their teams that no longer have a seat for them.
-pub async fn restore(organization: &Superuser, id: UserId) -> Result<(User, Vec<String>)> {
-    let (mut change, organization) = organization.begin().await?;
-    let person = within_reach(&mut change, &organization, id).await?;
+/// [`set_state`], as part of a larger change.
+pub async fn move_to(
+    change: &mut Change,
+    organization: &Superuser,
+    id: UserId,
+    state: UserState,
+) -> Result<Moved> {
+    let person = within_reach(change, organization, id).await?;
+    if person.state == state {
+        return Err(Error::rule("moved_on", format!("{} is already {state}.", person.name)));
+    }
     if person.is_active() {
-        return Err(Error::rule("moved_on", format!("{} is already active.", person.name)));
+        must_keep_their_rank_filled(change, &person).await?;
     }
-    queries::set_state(&mut change, id, UserState::Active).await?;
-    let event = Event::new(Area::Person, "restored", format!("restored {}", person.name));
-    change.record(event.person(id).changed("State", person.state.label(), UserState::Active.label()));
-    let left_out = members::resume_all(&mut change, &organization, &person).await?;
-    change.commit().await?;
-    Ok((person, left_out))
+    queries::set_state(change, id, state).await?;
+    let verb = if state == UserState::Active { "restored" } else { state.code() };
+    let event = Event::new(Area::Person, verb, format!("{verb} {}", person.name));
+    change.record(event.person(id).changed("State", person.state.label(), state.label()));
+
+    if state == UserState::Active {
+        change.unsettled.people.insert(id);
+        return Ok(Moved { left_out: members::resume_all(change, organization, &person).await?, person });
+    }
+    accounts::sign_out_everywhere(change, id).await?;
+    members::suspend_all(change, &person).await?;
+    if state == UserState::Archived {
+        members::invitations::revoke_all(change, person.address()).await?;
+    }
+    Ok(Moved { person, left_out: Vec::new() })
 }
 
 /// Appoints a superuser or an operator, or makes one an ordinary user again.

@@ -2,14 +2,17 @@
 
 use askama::Template;
 
-use super::Person;
+use super::{Moved, Person, records};
 use crate::{
     access::{self, Rank, Superuser, User, UserState},
     accounts::{self, Profile, resets},
-    activity::{self, ActivityFilter, pages::Feed},
+    activity::{self, ActivityFilter, Scope, pages::Feed},
+    audit::Event,
     db::{Page, Window},
+    departments::Tree,
     error::{Error, Result},
-    ids::UserId,
+    ids::{DepartmentId, UserId},
+    limits::{self, Offered},
     members::{self, Place},
     people, text,
     web::{Form, Listing, Param, Reply, paths, ui},
@@ -21,11 +24,13 @@ struct IndexPage<'a> {
     organization: &'a Superuser,
     listing: &'a Listing,
     people: Page<Person>,
+    tree: Tree,
 }
 
 pub async fn index(organization: Superuser, listing: Listing) -> Result<Reply> {
-    let people = people::list(&organization, &listing.filter()?, listing.window).await?;
-    Reply::page(&IndexPage { organization: &organization, listing: &listing, people })
+    let tree = Tree::load(&mut organization.read().await?, organization.id).await?;
+    let people = people::list(&organization, &tree, &listing.filter()?, listing.window).await?;
+    Reply::page(&IndexPage { organization: &organization, listing: &listing, people, tree })
 }
 
 #[derive(Template)]
@@ -35,6 +40,7 @@ struct ShowPage<'a> {
     listing: &'a Listing,
     person: User,
     profile: Profile,
+    tree: Tree,
     teams: Page<Place>,
     feed: Feed<'a>,
     reset_link: Option<String>,
@@ -57,13 +63,15 @@ async fn draw(
     reset_link: Option<String>,
 ) -> Result<Reply> {
     let about_them = ActivityFilter { user: Some(id), ..ActivityFilter::default() };
-    let entries = activity::of_organization(organization, &about_them, Window::first(10)).await?;
+    let entries =
+        activity::list(&Scope::Organization(organization.clone()), &about_them, Window::first(10)).await?;
     let mut conn = organization.read().await?;
     Reply::page(&ShowPage {
         organization,
         listing,
         person: access::queries::user(&mut conn, organization.id, id).await?,
         profile: accounts::profile(&mut conn, id).await?,
+        tree: Tree::load(&mut conn, organization.id).await?,
         teams: members::places(&mut conn, id, listing.window).await?,
         feed: Feed { organization, entries, across_teams: true },
         reset_link,
@@ -80,13 +88,13 @@ fn back(organization: &Superuser, id: UserId, form: &Form) -> Reply {
 }
 
 pub async fn suspend(organization: Superuser, Param(id): Param<UserId>, form: Form) -> Result<Reply> {
-    let person = people::suspend(&organization, id).await?;
+    let Moved { person, .. } = people::set_state(&organization, id, UserState::Suspended).await?;
     let reply = back(&organization, id, &form).toast(format!("{} is suspended.", person.name));
     Ok(reply.undo(paths::restore_person(&organization, id)))
 }
 
 pub async fn restore(organization: Superuser, Param(id): Param<UserId>, form: Form) -> Result<Reply> {
-    let (person, left_out) = people::restore(&organization, id).await?;
+    let Moved { person, left_out } = people::set_state(&organization, id, UserState::Active).await?;
     Ok(back(&organization, id, &form).toast(match left_out.as_slice() {
         [] => format!("{} is active again.", person.name),
         full => format!(
@@ -95,6 +103,147 @@ pub async fn restore(organization: Superuser, Param(id): Param<UserId>, form: Fo
             text::list(full)
         ),
     }))
+}
+
+#[derive(Template)]
+#[template(path = "people/offboard.html")]
+struct OffboardPage<'a> {
+    organization: &'a Superuser,
+    person: User,
+    /// What would happen, once it has been previewed.
+    events: Vec<Event>,
+    teams: Vec<Place>,
+    form: &'a Form,
+}
+
+/// A GET only reads, so the preview, which is the real change rolled back, is a POST without `step=confirm`.
+pub async fn offboard(organization: Superuser, Param(id): Param<UserId>, mut form: Form) -> Result<Reply> {
+    let confirmed = form.value("step") == "confirm";
+    let proof = if confirmed { organization.clone() } else { organization.rehearsal() };
+    let person = access::queries::user(&mut organization.read().await?, organization.id, id).await?;
+    if form.catch(people::set_state(&proof, id, UserState::Archived).await)?.is_some() && confirmed {
+        let reply =
+            Reply::to(paths::person(&organization, id)).toast(format!("{} is offboarded.", person.name));
+        let undo = if person.is_active() {
+            paths::restore_person(&organization, id)
+        } else {
+            paths::suspend_person(&organization, id)
+        };
+        return Ok(reply.undo(undo));
+    }
+    let teams = members::places(&mut organization.read().await?, id, Window::first(50)).await?.items;
+    Reply::form(
+        &form,
+        &OffboardPage {
+            organization: &organization,
+            person,
+            events: proof.caller.rehearsed(),
+            teams,
+            form: &form,
+        },
+    )
+}
+
+#[derive(Template)]
+#[template(path = "people/form.html")]
+struct FormPage<'a> {
+    organization: &'a Superuser,
+    form: &'a Form,
+    departments: Vec<(DepartmentId, String)>,
+    /// Offered only to someone new.
+    limits: Vec<Offered>,
+    id: Option<UserId>,
+}
+
+async fn draw_form(organization: &Superuser, form: &Form, id: Option<UserId>) -> Result<Reply> {
+    let mut conn = organization.read().await?;
+    let tree = Tree::load(&mut conn, organization.id).await?;
+    let mut departments = tree.choices();
+    // Someone who is not active may still be in an archived one.
+    let current = form
+        .value("department")
+        .parse()
+        .ok()
+        .filter(|id| tree.get(*id).is_ok_and(|department| department.archived_at.is_some()));
+    departments.extend(current.map(|id| (id, tree.path(&current))));
+    let limits =
+        if id.is_none() { limits::offered(&mut conn, organization.id, None).await? } else { Vec::new() };
+    Reply::form(form, &FormPage { organization, form, departments, limits, id })
+}
+
+pub async fn new(organization: Superuser) -> Result<Reply> {
+    draw_form(&organization, &Form::default(), None).await
+}
+
+pub async fn create(organization: Superuser, mut form: Form) -> Result<Reply> {
+    let limits =
+        form.all("limits").map(str::parse).collect::<Result<Vec<_>, _>>().map_err(|_| Error::NotFound)?;
+    match form.submit(|details| records::create(&organization, details, &limits)).await? {
+        Some(person) => {
+            Ok(Reply::to(paths::person(&organization, person.id)).toast(format!("{} is added.", person.name)))
+        }
+        None => draw_form(&organization, &form, None).await,
+    }
+}
+
+pub async fn edit(organization: Superuser, Param(id): Param<UserId>) -> Result<Reply> {
+    organization
+        .must_reach(&access::queries::user(&mut organization.read().await?, organization.id, id).await?)?;
+    let Profile { details, version, .. } = accounts::profile(&mut organization.read().await?, id).await?;
+    let form = Form::default()
+        .with("name", details.name)
+        .with("given_name", details.given_name)
+        .with("family_name", details.family_name)
+        .with("email", details.email)
+        .with("phone", details.phone)
+        .with("username", details.username)
+        .with("external_id", details.external_id)
+        .with_optional("department", details.department)
+        .with("version", version);
+    draw_form(&organization, &form, Some(id)).await
+}
+
+pub async fn update(organization: Superuser, Param(id): Param<UserId>, mut form: Form) -> Result<Reply> {
+    let version = form.value("version").parse().ok();
+    match form.submit(|details| records::update(&organization, id, version, move |_| details)).await? {
+        Some(()) => Ok(Reply::to(paths::person(&organization, id)).toast("Their details are saved.")),
+        None => draw_form(&organization, &form, Some(id)).await,
+    }
+}
+
+pub async fn confirm_vouch(organization: Superuser, Param(id): Param<UserId>) -> Result<Reply> {
+    let person = access::queries::user(&mut organization.read().await?, organization.id, id).await?;
+    ui::Confirm {
+        form: &Form::default(),
+        title: format!("Vouch for {}?", person.address()),
+        consequence: format!(
+            "Rules and imports will then treat it as really belonging to {}. Any password and sessions that the \
+             account has are dropped, as nobody has shown whose they are; give them a password link afterwards.",
+            person.name
+        ),
+        replacements: None,
+        button: "Mark as verified",
+        action: paths::vouch(&organization, id),
+        cancel: paths::person(&organization, id),
+    }
+    .reply()
+}
+
+pub async fn vouch(organization: Superuser, Param(id): Param<UserId>) -> Result<Reply> {
+    let person = accounts::proofs::vouch(&organization, id).await?;
+    Ok(Reply::to(paths::person(&organization, id)).toast(format!("{} is verified.", person.address())))
+}
+
+pub async fn suggest(organization: Superuser, listing: Listing) -> Result<Reply> {
+    ui::suggestions(
+        &access::queries::people_like(
+            &mut organization.read().await?,
+            organization.id,
+            None,
+            ui::typed(&listing),
+        )
+        .await?,
+    )
 }
 
 pub async fn set_rank(organization: Superuser, Param(id): Param<UserId>, form: Form) -> Result<Reply> {

@@ -6,16 +6,19 @@ use super::PeopleFilter;
 use crate::{
     access::{Rank, User, UserState},
     clock::Instant,
-    db::{Conn, Page, Window, sql},
+    db::{Conn, Json, Page, Window, sql},
+    departments::Tree,
     error::Result,
-    ids::{OrganizationId, UserId},
+    ids::{DepartmentId, OrganizationId, UserId},
 };
 
 #[derive(FromRow)]
 pub struct Person {
     pub id: UserId,
     pub name: String,
-    pub email: Option<String>,
+    /// Their address, or else their phone.
+    pub contact: String,
+    pub department_id: Option<DepartmentId>,
     pub state: UserState,
     pub rank: Rank,
     pub last_sign_in_at: Option<Instant>,
@@ -25,17 +28,24 @@ pub struct Person {
 pub async fn list(
     conn: &mut Conn,
     organization: OrganizationId,
+    tree: &Tree,
     filter: &PeopleFilter,
     window: Window,
 ) -> Result<Page<Person>> {
-    let columns = "select u.id, u.name, u.email, u.state, u.rank, u.last_sign_in_at,
+    let columns = "select u.id, u.name, coalesce(u.email, u.phone) as contact, u.department_id, u.state, u.rank, u.last_sign_in_at,
         (select count(*) from memberships m join teams t on t.id = m.team_id
          where m.user_id = u.id and m.live_until > $now and t.kind <> 'site' and t.deleted_at is null) as teams";
-    sql!("from users u where u.organization_id = $1", organization)
+    let mut people = sql!("from users u where u.organization_id = $1", organization)
+        .push(if filter.state.is_none() { " and u.state <> 'archived'" } else { "" })
         .when(" and u.state = ?", filter.state)
-        .search("u.search", &filter.q)
-        .page(conn, columns, "u.name_key, u.id", window)
-        .await
+        .when(" and u.department_id in ?:ids", filter.department.map(|id| Json(tree.downward(id))))
+        .search("u.search", &filter.q);
+    if !filter.team.is_empty() {
+        let in_team = " and u.id in (select m.user_id from teams t cross join memberships m
+            where m.team_id = t.id and t.organization_id = $1 and t.deleted_at is null and m.live_until > $now";
+        people = people.push(in_team).search("(t.search || ' ' || t.slug)", &filter.team).push(")");
+    }
+    people.page(conn, columns, "u.name_key, u.id", window).await
 }
 
 pub async fn set_state(conn: &mut Conn, id: UserId, state: UserState) -> Result<()> {

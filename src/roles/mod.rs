@@ -1,5 +1,6 @@
 //! Roles: the system's four, the organisation's, and each team's own.
 
+pub mod inherited;
 pub mod pages;
 mod queries;
 
@@ -43,11 +44,21 @@ const SYSTEM_ROLES: [(&str, &str, &str); 4] = [
     ),
 ];
 
-pub async fn create_system_roles(change: &mut Change) -> Result<()> {
+/// Ordinary shared roles over the custom permissions that an organisation starts with. Their
+/// names are spelled as the programs that ask for them spell them.
+const PRESETS: [(&str, &str, &str); 3] = [
+    ("readonly", "Reads data in your other programs.", "data:view"),
+    ("Create data", "Reads and creates data.", "data:create data:view"),
+    ("Vizualize data", "Reads data and makes charts of it.", "chart:create data:view"),
+];
+
+pub async fn create_usual_roles(change: &mut Change) -> Result<()> {
     let organization = change.organization_id;
-    for (name, description, patterns) in SYSTEM_ROLES {
-        queries::insert(change, organization, None, true, &Definition { name, description, patterns })
-            .await?;
+    for (roles, system) in [(&SYSTEM_ROLES[..], true), (&PRESETS[..], false)] {
+        for (name, description, patterns) in roles {
+            queries::insert(change, organization, None, system, &Definition { name, description, patterns })
+                .await?;
+        }
     }
     Ok(())
 }
@@ -56,6 +67,8 @@ pub struct Matrix {
     pub catalog: Catalog,
     pub roles: Vec<Role>,
     pub holders: Vec<Holders>,
+    /// Those that every member has.
+    pub inherited: Vec<RoleId>,
 }
 
 pub async fn matrix(team: &Permitted<need::ViewRoles>) -> Result<Matrix> {
@@ -64,6 +77,7 @@ pub async fn matrix(team: &Permitted<need::ViewRoles>) -> Result<Matrix> {
         catalog: access::queries::catalog(&mut conn, team.organization_id).await?,
         roles: access::queries::roles(&mut conn, team).await?,
         holders: queries::holders(&mut conn, team).await?,
+        inherited: inherited::ids(&mut conn, team.id).await?,
     })
 }
 

@@ -24,10 +24,11 @@ struct Column {
     permissions: PermissionSet,
     holders: String,
     editable: bool,
+    inherited: bool,
 }
 
 pub async fn index(team: Permitted<need::ViewRoles>) -> Result<Reply> {
-    let Matrix { catalog, roles, holders } = roles::matrix(&team).await?;
+    let Matrix { catalog, roles, holders, inherited } = roles::matrix(&team).await?;
     let column = |role: Role| Column {
         permissions: role.permissions(),
         holders: holders
@@ -36,6 +37,7 @@ pub async fn index(team: Permitted<need::ViewRoles>) -> Result<Reply> {
             .map(|holders| name_some(&team, holders))
             .unwrap_or_default(),
         editable: roles::may_edit(&team, &role),
+        inherited: inherited.contains(&role.id),
         role,
     };
     Reply::page(&IndexPage { team: &team, catalog, columns: roles.into_iter().map(column).collect() })
@@ -165,4 +167,19 @@ async fn ask_to_delete(team: &Permitted<need::ManageRoles>, id: RoleId, form: &F
         cancel: paths::roles(&team.slug),
     }
     .reply()
+}
+
+pub async fn set_inherited(
+    team: Permitted<need::ManageRoles>,
+    Param(id): Param<RoleId>,
+    form: Form,
+) -> Result<Reply> {
+    let inherited = form.value("inherited") == "true";
+    let name = roles::inherited::toggle(&team, id, inherited).await?;
+    let toast = if inherited {
+        format!("Every member now has {name}.")
+    } else {
+        format!("Members no longer inherit {name}.")
+    };
+    Ok(Reply::to(paths::roles(&team.slug)).toast(toast))
 }

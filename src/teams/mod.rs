@@ -2,7 +2,8 @@
 
 pub mod pages;
 mod queries;
-mod slug;
+pub mod slug;
+pub mod states;
 
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -17,7 +18,7 @@ use crate::{
     audit::{Area, Change, Event, Facts},
     db::{Conn, Page, Window, words},
     error::{Error, Problems, Result},
-    ids::{OrganizationId, TeamId},
+    ids::{DepartmentId, OrganizationId, TeamId, UserId},
     members::door::{self, Entrant, Entry},
     text,
 };
@@ -36,6 +37,10 @@ pub struct TeamInput {
     #[validate(length(max = 1000), custom(function = text::paragraphs))]
     pub description: String,
     pub external: bool,
+    /// Left out of the search for teams to join.
+    pub hidden: bool,
+    /// Left as it is if `None`. Site and department teams keep theirs.
+    pub kind: Option<TeamKind>,
     #[serde(skip)]
     pub settings: Map<String, Value>,
     pub version: Option<i64>,
@@ -66,7 +71,9 @@ impl TeamInput {
             .with("Name", &self.name)
             .with("Slug", &self.slug)
             .with("Description", &self.description)
-            .with("External", text::yes_no(self.external));
+            .with("Kind", self.kind.map_or("", TeamKind::label))
+            .with("External", text::yes_no(self.external))
+            .with("Hidden", text::yes_no(self.hidden));
         self.settings.iter().fold(facts, |facts, (key, value)| facts.with(format!("Setting {key}"), value))
     }
 }
@@ -109,32 +116,55 @@ pub enum Founder {
     Caller,
     /// As typed into a person picker.
     Named(String),
+    Person(UserId),
+    Nobody,
 }
 
-pub async fn create(creator: &TeamCreator, mut input: TeamInput, founder: Founder) -> Result<Team> {
-    let typed = input.check()?;
+pub async fn create(creator: &TeamCreator, input: TeamInput, founder: Founder) -> Result<Team> {
     let (mut change, creator) = creator.begin().await?;
+    let team = found(&mut change, &creator, input, founder, None).await?;
+    change.commit().await?;
+    Ok(team)
+}
+
+/// [`create`], as part of a larger change, and perhaps as a department's team.
+pub async fn found(
+    change: &mut Change,
+    creator: &TeamCreator,
+    mut input: TeamInput,
+    founder: Founder,
+    department: Option<DepartmentId>,
+) -> Result<Team> {
+    let typed = input.check()?;
+    input.kind =
+        Some(department.map_or(chosen_kind(input.kind, TeamKind::Workgroup)?, |_| TeamKind::Department));
     let organization = creator.organization.id;
     let owner = match founder {
         Founder::Caller => creator.caller.user().filter(|user| user.organization.id == organization).cloned(),
-        Founder::Named(typed) => {
-            access::queries::pick(&mut change, organization, None, ("owner", &typed)).await?
-        }
+        Founder::Named(typed) => access::queries::pick(change, organization, None, ("owner", &typed)).await?,
+        Founder::Person(id) => Some(access::queries::user(change, organization, id).await?),
+        Founder::Nobody => None,
     };
-    let id = queries::insert(&mut change, organization, TeamKind::Workgroup, &input).await?;
-    input.slug = claim_slug(&mut change, id, typed, &input.name).await?;
+    let id = queries::insert(change, organization, department, &input).await?;
+    input.slug = claim_slug(change, id, typed, &input.name).await?;
     let event = Event::new(Area::Team, "created", format!("created the team {}", input.name));
     change.record(event.team(id).differences(input.facts().created()));
 
-    let team = access::queries::team(&mut change, TeamKey::Id(id)).await?;
+    let team = access::queries::team(change, TeamKey::Id(id)).await?;
     if let Some(owner) = owner {
-        let root = access::queries::role_named(&mut change, &team, Role::ROOT).await?;
-        let entrant = Entrant { user: owner.id, role: root.as_ref(), ends_at: None };
-        door::admit(&mut change, &creator.founding(team.clone()), Entry::Fresh(Way::Founded), entrant)
-            .await?;
+        let root = access::queries::role_named(change, &team, Role::ROOT).await?;
+        let entrant = Entrant::new(owner.id, root.as_ref());
+        door::admit(change, &creator.founding(team.clone()), Entry::Fresh(Way::Founded), entrant).await?;
     }
-    change.commit().await?;
     Ok(team)
+}
+
+fn chosen_kind(chosen: Option<TeamKind>, now: TeamKind) -> Result<TeamKind> {
+    let free = |kind| matches!(kind, TeamKind::Workgroup | TeamKind::Project);
+    match chosen.unwrap_or(now) {
+        kind if kind == now || free(kind) && free(now) => Ok(kind),
+        _ => Err(Error::field("kind", "Only workgroups and projects can be chosen, or change their kind.")),
+    }
 }
 
 pub async fn create_site_team(change: &mut Change, organization_name: &str) -> Result<()> {
@@ -142,10 +172,12 @@ pub async fn create_site_team(change: &mut Change, organization_name: &str) -> R
         name: format!("Everyone at {}", text::shorten(organization_name, 80)),
         description: "Everyone who is in any team has a seat here. Its seat limit is the licence count."
             .into(),
+        kind: Some(TeamKind::Site),
+        hidden: true,
         ..TeamInput::default()
     };
     let organization = change.organization_id;
-    let id = queries::insert(change, organization, TeamKind::Site, &input).await?;
+    let id = queries::insert(change, organization, None, &input).await?;
     claim_slug(change, id, None, &format!("{organization_name} site")).await.map(drop)
 }
 
@@ -154,6 +186,7 @@ pub async fn update(team: &Permitted<need::EditTeam>, mut input: TeamInput) -> R
     let typed = input.check()?;
     let (mut change, team) = team.begin().await?;
     let saved = queries::details(&mut change, team.id).await?;
+    input.kind = Some(chosen_kind(input.kind, team.kind)?);
     input.slug = claim_slug(&mut change, team.id, typed, &input.name).await?;
     let differences = saved.input().facts().edit(&input.facts(), saved.version, input.version)?;
     if !differences.is_empty() {
@@ -203,6 +236,8 @@ pub async fn set_seat_limit(team: &Permitted<need::Superuser>, input: SeatLimitI
     let differences = facts(team.seat_limit).edit(&facts(limit), version, input.version)?;
     if !differences.is_empty() {
         queries::set_seat_limit(&mut change, team.id, limit).await?;
+        // Someone whom a rule admits may have been waiting for a seat.
+        change.unsettled.everyone = true;
         let event =
             Event::new(Area::Team, "seat_limit_changed", format!("changed the seat limit of {}", team.name));
         change.record(event.team(team.id).differences(differences));
@@ -217,6 +252,7 @@ pub async fn delete(team: &Permitted<need::DeleteTeam>) -> Result<()> {
         return Err(Error::rule("site_team", "The site team cannot be deleted."));
     }
     queries::set_deleted(&mut change, team.id, true).await?;
+    states::unsettle_members(&mut change, team.id).await?;
     change.record(Event::new(Area::Team, "deleted", format!("deleted the team {}", team.name)).team(team.id));
     change.commit().await
 }
@@ -228,6 +264,7 @@ pub async fn restore(organization: &Superuser, id: TeamId) -> Result<Team> {
         return Err(Error::rule("not_deleted", format!("{} is not deleted.", team.name)));
     }
     queries::set_deleted(&mut change, id, false).await?;
+    change.unsettled.everyone = true;
     change.record(Event::new(Area::Team, "restored", format!("restored the team {}", team.name)).team(id));
     change.commit().await?;
     Ok(team)

@@ -6,11 +6,13 @@ use serde_json::{Map, Value};
 
 use super::{Founder, Listed, Origin, TeamFilter, TeamInput};
 use crate::{
-    access::{self, Permitted, SignedIn, Superuser, TeamAccess, TeamCreator, TeamKind, need},
+    access::{self, Permitted, SignedIn, Superuser, TeamAccess, TeamCreator, TeamKind, TeamState, need},
     db::Page,
     error::{Error, Result},
     ids::TeamId,
-    teams, text,
+    teams,
+    teams::states,
+    text,
     web::{Form, Listing, Param, Reply, paths, paths::Scope, ui},
 };
 
@@ -99,6 +101,8 @@ pub async fn settings(team: Permitted<need::TeamAdmin>) -> Result<Reply> {
         .with("slug", saved.slug)
         .with("description", saved.description)
         .with("external", saved.external)
+        .with("hidden", saved.hidden)
+        .with("kind", saved.kind)
         .with("version", saved.version)
         .with_all("setting_name", saved.settings.0.keys())
         .with_all("setting_value", saved.settings.0.values().map(as_typed));
@@ -162,4 +166,43 @@ pub async fn delete(team: Permitted<need::DeleteTeam>) -> Result<Reply> {
 pub async fn restore(organization: Superuser, Param(team): Param<TeamId>) -> Result<Reply> {
     let team = teams::restore(&organization, team).await?;
     Ok(Reply::to(paths::dashboard(&team.slug)).toast(format!("{} is restored.", team.name)))
+}
+
+fn kinds() -> [(&'static str, &'static str); 2] {
+    [TeamKind::Workgroup, TeamKind::Project].map(|kind| (kind.code(), kind.label()))
+}
+
+pub async fn set_state(team: Permitted<need::EditTeam>, form: Form) -> Result<Reply> {
+    let state: TeamState = form.value("state").parse().map_err(|message| Error::field("state", message))?;
+    states::set(&team.require()?, state).await?;
+    Ok(Reply::to(paths::settings(&team.slug)).toast(format!(
+        "{} is {}.",
+        team.name,
+        state.label().to_lowercase()
+    )))
+}
+
+pub async fn confirm_close(team: Permitted<need::DeleteTeam>) -> Result<Reply> {
+    ui::Confirm {
+        form: &Form::default(),
+        title: format!("Close {}?", team.name),
+        consequence: "All access through it lapses at once, and its invitations stop working. \
+            Nothing is deleted, but only a superuser can reopen it."
+            .into(),
+        replacements: None,
+        button: "Close team",
+        action: paths::close_team(&team.slug),
+        cancel: paths::dashboard(&team.slug),
+    }
+    .reply()
+}
+
+pub async fn close(team: Permitted<need::DeleteTeam>) -> Result<Reply> {
+    states::set(&team.require()?, TeamState::Closed).await?;
+    Ok(Reply::to(paths::teams(&*team)).toast(format!("{} is closed.", team.name)))
+}
+
+pub async fn set_closing_date(team: Permitted<need::DeleteTeam>, form: Form) -> Result<Reply> {
+    states::set_closing_date(&team, form.value("last_day")).await?;
+    Ok(Reply::to(paths::settings(&team.slug)).toast("The closing date is saved."))
 }

@@ -7,10 +7,11 @@ use sqlx::FromRow;
 
 use super::{Origin, TeamFilter, TeamInput};
 use crate::{
-    access::{TeamKind, User},
+    access::{TeamKind, TeamState, User},
+    clock::Instant,
     db::{Conn, Flag, Json, Page, Window, sql},
     error::Result,
-    ids::{OrganizationId, TeamId},
+    ids::{DepartmentId, OrganizationId, TeamId},
     secrets, text,
 };
 
@@ -21,6 +22,11 @@ pub struct Details {
     pub description: String,
     #[sqlx(try_from = "Flag")]
     pub external: bool,
+    #[sqlx(try_from = "Flag")]
+    pub hidden: bool,
+    pub kind: TeamKind,
+    #[sqlx(try_from = "Flag")]
+    pub held_by_superuser: bool,
     pub settings: Json<Map<String, Value>>,
     pub version: i64,
 }
@@ -33,6 +39,8 @@ impl Details {
             slug: self.slug.clone(),
             description: self.description.clone(),
             external: self.external,
+            hidden: self.hidden,
+            kind: Some(self.kind),
             settings: self.settings.0.clone(),
             version: Some(self.version),
         }
@@ -40,9 +48,13 @@ impl Details {
 }
 
 pub async fn details(conn: &mut Conn, id: TeamId) -> Result<Details> {
-    sql!("select name, slug, description, external, settings, version from teams where id = $1", id)
-        .one(conn)
-        .await
+    sql!(
+        "select name, slug, description, external, hidden, kind, held_by_superuser, settings, version
+        from teams where id = $1",
+        id
+    )
+    .one(conn)
+    .await
 }
 
 #[derive(FromRow)]
@@ -53,6 +65,7 @@ pub struct Listed {
     pub kind: TeamKind,
     #[sqlx(try_from = "Flag")]
     pub external: bool,
+    pub state: TeamState,
     pub seat_limit: Option<i64>,
     pub members: i64,
     pub owners: i64,
@@ -83,10 +96,11 @@ pub async fn list(
     .page(
         conn,
         "select t.id, t.name, t.slug, t.kind, t.external, t.seat_limit,
+             case when t.closes_at <= $now then 'closed' else t.state end as state,
              (select name from roles where id = mine.role_id) as my_role,
              (select count(*) from memberships where team_id = t.id and live_until > $now) as members,
              (select count(*) from memberships
-              where team_id = t.id and live_until > $now and ends_at is null
+              where team_id = t.id and live_until > $now and until is null
                 and role_id = (select id from roles where organization_id = $1 and system = 1 and name = 'ROOT')
              ) as owners",
         "t.name_key, t.id",
@@ -99,22 +113,24 @@ pub async fn list(
 pub async fn insert(
     conn: &mut Conn,
     organization: OrganizationId,
-    kind: TeamKind,
+    department: Option<DepartmentId>,
     input: &TeamInput,
 ) -> Result<TeamId> {
     sql!(
         "insert into teams (uuid, slug, organization_id, kind, name, name_key, search, description,
-                            external, settings, created_at)
-         values ($1, $1, $2, $3, $4, $5, $6, $7, $8, $9, $now) returning id",
+                            external, settings, hidden, department_id, created_at)
+         values ($1, $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $now) returning id",
         secrets::uuid(),
         organization,
-        kind,
+        input.kind,
         input.name,
         text::fold(&input.name),
         text::search_key(&[&input.name]),
         input.description,
         input.external,
         Json(&input.settings),
+        input.hidden,
+        department,
     )
     .value(conn)
     .await
@@ -123,7 +139,7 @@ pub async fn insert(
 pub async fn update(conn: &mut Conn, id: TeamId, input: &TeamInput) -> Result<()> {
     sql!(
         "update teams set name = $2, name_key = $3, search = $4, description = $5, external = $6,
-                          settings = $7, version = version + 1
+                          settings = $7, hidden = $8, kind = $9, version = version + 1
          where id = $1",
         id,
         input.name,
@@ -132,6 +148,8 @@ pub async fn update(conn: &mut Conn, id: TeamId, input: &TeamInput) -> Result<()
         input.description,
         input.external,
         Json(&input.settings),
+        input.hidden,
+        input.kind,
     )
     .run(conn)
     .await?;
@@ -171,5 +189,17 @@ pub async fn set_seat_limit(conn: &mut Conn, id: TeamId, limit: Option<i64>) -> 
 
 pub async fn set_deleted(conn: &mut Conn, id: TeamId, deleted: bool) -> Result<()> {
     sql!("update teams set deleted_at = $2 where id = $1", id, deleted.then_some(conn.now)).run(conn).await?;
+    Ok(())
+}
+
+pub async fn set_state(conn: &mut Conn, id: TeamId, state: TeamState, by_superuser: bool) -> Result<()> {
+    sql!("update teams set state = $2, held_by_superuser = $3 where id = $1", id, state, by_superuser)
+        .run(conn)
+        .await?;
+    Ok(())
+}
+
+pub async fn set_closing(conn: &mut Conn, id: TeamId, at: Option<Instant>) -> Result<()> {
+    sql!("update teams set closes_at = $2 where id = $1", id, at).run(conn).await?;
     Ok(())
 }

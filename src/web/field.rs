@@ -74,7 +74,12 @@ impl Form {
 
     /// Takes a name or an address, and suggests people from `source` as one types.
     pub fn person<'a>(&'a self, name: &'a str, label: &'a str, source: String) -> Field<'a> {
-        Field { source: Some(source), ..self.text(name, label) }.placeholder("Search by name or address")
+        self.picker(name, label, source).placeholder("Search by name or address")
+    }
+
+    /// Takes any text, and suggests from `source` as one types.
+    pub fn picker<'a>(&'a self, name: &'a str, label: &'a str, source: String) -> Field<'a> {
+        Field { source: Some(source), ..self.text(name, label) }
     }
 
     pub fn input<'a>(&'a self, kind: &'static str, name: &'a str, label: &'a str) -> Field<'a> {

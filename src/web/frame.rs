@@ -94,7 +94,10 @@ impl Sidebar {
             let links = [
                 (true, "layout-dashboard", "Overview", paths::dashboard(slug)),
                 (team.can(need::ViewTeam), "users", "Members", paths::members(slug)),
+                (team.can(need::ViewTeam), "group", "Groups", paths::groups(slug)),
+                (team.is_admin(), "inbox", "Requests", paths::requests(slug)),
                 (team.can(need::ViewRoles), "shield-check", "Roles", paths::roles(slug)),
+                (team.can(need::ViewTeam), "key-round", "Access", paths::access(slug)),
                 (team.can(need::ViewChecklists), "list-checks", "Checklists", paths::checklists(slug)),
                 (team.can(need::ViewLimits), "gauge", "Limits", paths::limits(slug)),
                 (team.can(need::ViewAudit), "history", "Activity", paths::activity(slug)),
@@ -106,6 +109,9 @@ impl Sidebar {
         let links = [
             (true, "boxes", "Teams", paths::teams(scope)),
             (superuser, "contact", "People", paths::people(scope)),
+            (superuser, "network", "Departments", paths::departments(scope)),
+            (superuser, "inbox", "All requests", paths::organization_requests(scope)),
+            (superuser, "key-round", "Permissions", paths::permissions(scope)),
             (superuser, "scroll-text", "Audit log", paths::organization_activity(scope)),
             (superuser, "building-2", "Organisation", paths::organization_settings(scope)),
             (self.user.is_operator(), "globe", "All organisations", paths::ORGANIZATIONS.into()),

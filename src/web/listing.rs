@@ -74,8 +74,13 @@ impl Listing {
         }
     }
 
+    /// A form, `#id`, that asks `url` for this list as it is filtered now.
+    pub fn carry<'a>(&'a self, id: &'a str, url: &'a str) -> Carry<'a> {
+        Carry { id, url, pairs: self.query.pairs() }
+    }
+
     /// This URL with one value changed, which starts again from the first page.
-    fn with(&self, name: &str, value: &str) -> String {
+    pub fn with(&self, name: &str, value: &str) -> String {
         let kept = self
             .query
             .pairs()
@@ -167,6 +172,18 @@ pub struct Pager {
     next: Option<String>,
 }
 
+#[derive(Template)]
+#[template(
+    ext = "html",
+    source = r#"<form id="{{ id }}" action="{{ url }}" hidden>{% for (name, value) in pairs %}<input type="hidden" name="{{ name }}" value="{{ value }}">{% endfor %}</form>"#
+)]
+pub struct Carry<'a> {
+    id: &'a str,
+    url: &'a str,
+    pairs: &'a [(String, String)],
+}
+
+impl HtmlSafe for Carry<'_> {}
 impl HtmlSafe for Filters<'_> {}
 impl HtmlSafe for SortHeading<'_> {}
 impl HtmlSafe for Pager {}

@@ -34,6 +34,10 @@ pub const PROFILE: &str = "/account";
 pub const CHANGE_PASSWORD: &str = "/account/password";
 pub const SESSIONS: &str = "/account/sessions";
 pub const END_OTHER_SESSIONS: &str = "/account/sessions/end-others";
+pub const SIGN_UP: &str = "/signup";
+pub const VERIFY_ADDRESS: &str = "/account/verify";
+pub const JOIN: &str = "/join";
+pub const PROPOSE: &str = "/join/new";
 pub const ORGANIZATIONS: &str = "/organizations";
 pub const NEW_ORGANIZATION: &str = "/organizations/new";
 /// Leads to [`DASHBOARD`].
@@ -43,17 +47,32 @@ paths! {
     SETUP setup(token) = "/setup/{token}";
     RESET_PASSWORD reset_password(token) = "/password/reset/{token}";
     INVITATION invitation(token) = "/invitations/{token}";
+    PROVE_ADDRESS prove_address(token) = "/verify/{token}";
+    ASK_TO_JOIN ask_to_join(open_team) = "/join/{open_team}";
+    WITHDRAW_REQUEST withdraw_request(own_request) = "/join/requests/{own_request}/withdraw";
     END_SESSION end_session(session) = "/account/sessions/{session}/end";
 
     DASHBOARD dashboard(team_slug) = "/a/{team_slug}/";
     SETTINGS settings(team_slug) = "/a/{team_slug}/settings";
     DELETE_TEAM delete_team(team_slug) = "/a/{team_slug}/delete";
+    TEAM_STATE team_state(team_slug) = "/a/{team_slug}/settings/state";
+    CLOSING_DATE closing_date(team_slug) = "/a/{team_slug}/settings/closing-date";
+    CLOSE_TEAM close_team(team_slug) = "/a/{team_slug}/close";
+    ACCESS access(team_slug) = "/a/{team_slug}/access";
+    TASK task(team_slug, task) = "/a/{team_slug}/tasks/{task}";
+    EXPORT_ACTIVITY export_activity(team_slug) = "/a/{team_slug}/activity/export";
     ACTIVITY activity(team_slug) = "/a/{team_slug}/activity";
 
     MEMBERS members(team_slug) = "/a/{team_slug}/members";
     ADD_MEMBER add_member(team_slug) = "/a/{team_slug}/members/add";
     SUGGEST_MEMBERS suggest_members(team_slug) = "/a/{team_slug}/members/suggestions";
     SUGGEST_NEWCOMERS suggest_newcomers(team_slug) = "/a/{team_slug}/members/add/suggestions";
+    EXPORT_MEMBERS export_members(team_slug) = "/a/{team_slug}/members/export";
+    IMPORT_MEMBERS import_members(team_slug) = "/a/{team_slug}/members/import";
+    MEMBERS_IMPORT members_import(team_slug, import) = "/a/{team_slug}/members/import/{import}";
+    START_MEMBERS_IMPORT start_members_import(team_slug, import) = "/a/{team_slug}/members/import/{import}/start";
+    MEMBER member(team_slug, user) = "/a/{team_slug}/members/{user}";
+    MEMBER_END member_end(team_slug, user) = "/a/{team_slug}/members/{user}/end";
     MEMBER_ROLE member_role(team_slug, user) = "/a/{team_slug}/members/{user}/role";
     REMOVE_MEMBER remove_member(team_slug, user) = "/a/{team_slug}/members/{user}/remove";
     RESTORE_MEMBER restore_member(team_slug, user) = "/a/{team_slug}/members/{user}/restore";
@@ -64,6 +83,22 @@ paths! {
     RESEND_INVITATION resend_invitation(team_slug, invitation) = "/a/{team_slug}/invitations/{invitation}/resend";
     REVOKE_INVITATION revoke_invitation(team_slug, invitation) = "/a/{team_slug}/invitations/{invitation}/revoke";
 
+    REQUESTS requests(team_slug) = "/a/{team_slug}/requests";
+    REQUEST request(team_slug, request) = "/a/{team_slug}/requests/{request}";
+
+    GROUPS groups(team_slug) = "/a/{team_slug}/groups";
+    NEW_GROUP new_group(team_slug) = "/a/{team_slug}/groups/new";
+    SUGGEST_ENTRIES suggest_entries(team_slug) = "/a/{team_slug}/groups/suggestions";
+    GROUP group(team_slug, group) = "/a/{team_slug}/groups/{group}";
+    EDIT_GROUP edit_group(team_slug, group) = "/a/{team_slug}/groups/{group}/edit";
+    DELETE_GROUP delete_group(team_slug, group) = "/a/{team_slug}/groups/{group}/delete";
+    GROUP_ENTRIES group_entries(team_slug, group) = "/a/{team_slug}/groups/{group}/entries";
+    REMOVE_GROUP_ENTRY remove_group_entry(team_slug, group) = "/a/{team_slug}/groups/{group}/entries/remove";
+    GROUP_MEMBERS group_members(team_slug, group) = "/a/{team_slug}/groups/{group}/members";
+    REMOVE_GROUP_MEMBER remove_group_member(team_slug, group) = "/a/{team_slug}/groups/{group}/members/remove";
+    JOIN_ALL join_all(team_slug, group) = "/a/{team_slug}/groups/{group}/join-all";
+
+    INHERIT_ROLE inherit_role(team_slug, role) = "/a/{team_slug}/roles/{role}/inherit";
     ROLES roles(team_slug) = "/a/{team_slug}/roles";
     NEW_ROLE new_role(team_slug) = "/a/{team_slug}/roles/new";
     EDIT_ROLE edit_role(team_slug, role) = "/a/{team_slug}/roles/{role}/edit";
@@ -101,12 +136,39 @@ organization_paths! {
     RESTORE_TEAM restore_team(team) = "/teams/{team}/restore";
 
     PEOPLE people() = "/org/people";
+    NEW_PERSON new_person() = "/org/people/new";
+    SUGGEST_PEOPLE suggest_people() = "/org/people/suggestions";
+    EXPORT_PEOPLE export_people() = "/org/people/export";
+    EXPORT_ACCESS export_access() = "/org/people/export-access";
+    IMPORT_PEOPLE import_people() = "/org/people/import";
+    PEOPLE_IMPORT people_import(people_import) = "/org/people/import/{people_import}";
+    START_PEOPLE_IMPORT start_people_import(people_import) = "/org/people/import/{people_import}/start";
+    EDIT_PERSON edit_person(user) = "/org/people/{user}/edit";
+    OFFBOARD offboard(user) = "/org/people/{user}/offboard";
+    VOUCH vouch(user) = "/org/people/{user}/verify";
     PERSON person(user) = "/org/people/{user}";
     SUSPEND_PERSON suspend_person(user) = "/org/people/{user}/suspend";
     RESTORE_PERSON restore_person(user) = "/org/people/{user}/restore";
     PERSON_RANK person_rank(user) = "/org/people/{user}/rank";
     ISSUE_RESET_LINK issue_reset_link(user) = "/org/people/{user}/reset-link";
 
+    DEPARTMENTS departments() = "/org/departments";
+    NEW_DEPARTMENT new_department() = "/org/departments/new";
+    DEPARTMENT department(department) = "/org/departments/{department}";
+    ARCHIVE_DEPARTMENT archive_department(department) = "/org/departments/{department}/archive";
+    RESTORE_DEPARTMENT restore_department(department) = "/org/departments/{department}/restore";
+    MANAGERS managers(department) = "/org/departments/{department}/managers";
+    REMOVE_MANAGER remove_manager(department) = "/org/departments/{department}/managers/remove";
+    DEPARTMENT_TEAM department_team(department) = "/org/departments/{department}/team";
+
+    PERMISSIONS permissions() = "/org/permissions";
+    PERMISSION permission(permission) = "/org/permissions/{permission}";
+    DELETE_PERMISSION delete_permission(permission) = "/org/permissions/{permission}/delete";
+
+    ORGANIZATION_REQUESTS organization_requests() = "/org/requests";
+    PROPOSAL proposal(proposal) = "/org/requests/{proposal}";
+    ORGANIZATION_TASK organization_task(people_task) = "/org/tasks/{people_task}";
+    EXPORT_AUDIT_LOG export_audit_log() = "/org/activity/export";
     ORGANIZATION_ACTIVITY organization_activity() = "/org/activity";
     ORGANIZATION_SETTINGS organization_settings() = "/org/settings";
 }

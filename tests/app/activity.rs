@@ -1,6 +1,6 @@
 //! The audit log as people read it, and the dashboard.
 
-use crate::support::{DAY, TestApp};
+use crate::support::{DAY, TestApp, day};
 
 #[tokio::test]
 async fn the_log_reads_as_sentences_with_before_and_after_and_can_be_filtered() {
@@ -12,7 +12,6 @@ async fn the_log_reads_as_sentences_with_before_and_after_and_can_be_filtered() 
     olga.change_role(&team, &ana, "MEMBER").await;
     let sentences =
         async |query: &str| olga.get(&team.url(&format!("activity?{query}"))).await.texts(".feed p");
-    let day = |ahead| jiff::Timestamp::now().in_tz("UTC").unwrap().date() + jiff::Span::new().days(ahead);
 
     let page = olga.get(&team.url("activity")).await;
 

@@ -201,7 +201,7 @@ async fn every_kind_of_page_passes_axe_wide_and_light_and_narrow_and_dark() {
             browser.emulate(width, scheme).await;
             faults.extend(browser.faults().await.into_iter().map(|fault| format!("{scheme} {fault}")));
         }
-        let links = browser.script("return [...document.links].map(a => a.getAttribute('href'))").await;
+        let links = browser.script("return [...document.links].filter(a => !a.hasAttribute('download')).map(a => a.getAttribute('href'))").await;
         let links: Vec<String> = serde_json::from_value(links).unwrap();
         queue.extend(links.into_iter().filter(|href| href.starts_with('/') && kinds.insert(kind(href))));
     }
@@ -211,5 +211,76 @@ async fn every_kind_of_page_passes_axe_wide_and_light_and_narrow_and_dark() {
     browser.press("Menu").await;
     browser.press("People").await;
     browser.sees("h1", "People").await;
+    assert_console(&browser, &[]).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium, ChromeDriver and axe-core"]
+async fn importing_joining_all_and_onboarding() {
+    let installation = Installation::new().await;
+    let (server, browser, password) = demo(&installation, "olivia").await;
+    let file = installation.db.folder.path().join("hires.csv");
+    let hires = (1..=1_500).map(|n| format!("Hire {n};hire{n}@example.com;Support\r\n")).collect::<String>();
+    std::fs::write(&file, format!("New hires\r\n\r\nName;Email;Unit\r\n{hires}Nina Newcomer;nina@example.com;Support\r\nOops;oops;\r\n")).unwrap();
+
+    browser.press("People").await;
+    browser.press("Import").await;
+    browser.find("[name=file]").await.send_keys(file.to_str().unwrap()).await.unwrap();
+    browser.press("Upload and preview").await;
+    browser.click("#columns summary").await;
+    browser.find("[aria-label='Column 3, Unit']").await.select_by_value("department").await.unwrap();
+    browser.assert_accessible().await;
+    browser.press("Update the preview").await;
+    browser.sees(".tabs", "Changed 1").await;
+    browser.press("Refused 1").await;
+    browser.sees("#results tbody", "1505").await;
+    browser.press("Import 1,501 people").await;
+    browser.sees("h1", "Done").await;
+    browser.assert_accessible().await;
+
+    browser.open(&format!("{}/a/design/groups/new", server.url)).await;
+    browser.fill("title", "Helpers").await;
+    browser.press("Create group").await;
+    browser.fill("allow", "supp").await;
+    browser.find("#options-allow [value='Department: Support']").await;
+    browser.fill("allow", "Department: Support\n").await;
+    browser.sees("#allow .chips", "Support").await;
+    browser.fill("deny", "nina@example.com\n").await;
+    browser.sees("#deny .chips", "Nina Newcomer").await;
+    browser.press("Limits").await;
+    browser.fill("seat_limit", "106\n").await;
+    browser.sees("#seats", "6 of 106 seats").await;
+    browser.press("Groups").await;
+    browser.press("Helpers").await;
+    browser.press("Join all…").await;
+    browser.sees(".tabs", "Denied 1").await;
+    browser.sees(".tabs", "No seat 1,400").await;
+    browser.press("Add 100 people").await;
+    browser.sees("h1", "Done").await;
+    browser.press("Members").await;
+    browser.sees("header p", "106 people").await;
+
+    browser.sign_out().await;
+    browser.sign_in("nina@example.com", &password).await;
+    browser.click("a.option").await;
+    browser.fill("q", "facil").await;
+    browser.sees("#results li:only-child", "Facilities").await;
+    browser.assert_accessible().await;
+    browser.press("Join: Facilities").await;
+    browser.click("[value=MEMBER]").await;
+    browser.assert_accessible().await;
+    browser.press("Ask to join").await;
+    browser.sees("#requests", "Waiting").await;
+
+    browser.sign_out().await;
+    browser.sign_in("amara@example.com", &password).await;
+    browser.open(&format!("{}/a/facilities/", server.url)).await;
+    browser.press("2 requests to join").await;
+    browser.press("Review: Nina Newcomer").await;
+    browser.press("Approve").await;
+    browser.sees(".toast", "approved").await;
+    browser.sign_out().await;
+    browser.sign_in("nina@example.com", &password).await;
+    browser.sees("h1", "Facilities").await;
     assert_console(&browser, &[]).await;
 }

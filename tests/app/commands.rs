@@ -132,3 +132,34 @@ async fn postgres_is_reached_over_tls_and_its_certificate_is_checked() {
     assert_one_line(&setup(&format!("{url}&sslrootcert={authority}")), "nobody has the address");
     assert_eq!(installation.db.count("installation").await, 1);
 }
+
+#[tokio::test]
+async fn importing_prints_a_line_a_row_and_a_dry_run_changes_nothing() {
+    let installation = Installation::new().await;
+    installation.set_up();
+    let file = "Who;Where to write\nAna;ana@example.com\nBo;bo at home\n";
+    std::fs::write(installation.db.folder.path().join("people.csv"), file).unwrap();
+    let import = |more: &[&str]| {
+        let output = installation.run(
+            &[&["import", "people", "people.csv", "--as", "opal@example.com", "--column", "Who=name"], more]
+                .concat(),
+            "",
+        );
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let before = installation.db.snapshot().await;
+
+    let planned = import(&["--dry-run"]);
+
+    assert_eq!(
+        planned,
+        "line 2\tnew\tana@example.com\tAna\nline 3\trefused\t\t“bo at home” is not an e-mail address.\n"
+    );
+    assert_eq!(installation.db.snapshot().await, before);
+    assert_eq!(import(&[]), planned);
+    assert!(import(&[]).starts_with("line 2\tunchanged"));
+    assert_one_line(
+        &installation.run(&["import", "people", "people.csv", "--as", "ana@example.com"], ""),
+        "superuser",
+    );
+}

@@ -1,6 +1,6 @@
 //! Mail, through a real SMTP server.
 
-use crate::support::{DAY, MailServer, PASSWORD, Page, Person, Team, TestApp};
+use crate::support::{DAY, MailServer, PASSWORD, Page, Person, Team, TestApp, day};
 
 async fn with_mail() -> (TestApp, MailServer, Team) {
     let server = MailServer::running().await;
@@ -60,7 +60,7 @@ async fn mail_waits_for_a_dead_server_and_then_goes_once() {
     server.start().await;
     app.harness.advance_clock(DAY);
     app.visitor().get(&mailed_link(&app, &server).await).await.assert_ok();
-    assert_eq!(app.db.count("jobs").await, 0);
+    assert_eq!(app.db.count("jobs where kind = 'mail'").await, 0);
 }
 
 #[tokio::test]
@@ -106,4 +106,75 @@ async fn reset_mail_is_limited_and_its_link_lasts_an_hour() {
     app.visitor().get(&link).await.assert_ok();
     app.harness.advance_clock(DAY / 24);
     app.visitor().get(&link).await.assert_alert("expired");
+}
+
+#[tokio::test]
+#[ignore = "needs a mail server: aiosmtpd"]
+async fn a_person_and_the_admins_are_warned_once_a_week_before_an_end() {
+    let (app, server, team) = with_mail().await;
+    let (olga, ana) = (app.colleague("Olga", None).await, app.colleague("Ana", None).await);
+    app.operator.add(&team, &olga, "ROOT").await;
+    app.operator
+        .post(&team.url("members/add"), &[("person", "Ana"), ("role", "VIEWER"), ("until", &day(9))])
+        .await
+        .assert_ok();
+    let after = async |days| {
+        app.harness.advance_clock(DAY * days);
+        app.harness.run_due_jobs().await.unwrap();
+        server.take()
+    };
+
+    assert_eq!(after(2).await.len(), 0);
+    let mails = after(1).await;
+    assert_eq!(mails.iter().map(|mail| &mail.to).collect::<Vec<_>>(), [&ana.email, &olga.email]);
+    assert!(mails[0].body.contains("Your last day in Команда") && mails[1].body.contains("Ana: "));
+    assert_eq!(after(1).await.len(), 0);
+}
+
+#[tokio::test]
+#[ignore = "needs a mail server: aiosmtpd"]
+async fn both_sides_of_a_request_are_told() {
+    let (app, server, team) = with_mail().await;
+    let (olga, ana) = (app.colleague("Olga", None).await, app.colleague("Ana", None).await);
+    app.operator.add(&team, &olga, "ROOT").await;
+
+    ana.post(&format!("/join/{}", team.id), &[]).await.assert_ok();
+    let review = olga.get(&mailed_link(&app, &server).await).await.attributes("tbody a", "href").remove(0);
+    olga.post(&review, &[("decision", "decline"), ("reason", "Not this quarter.")]).await.assert_ok();
+
+    app.harness.run_due_jobs().await.unwrap();
+    let answer = server.one().await;
+    assert!(answer.to == ana.email && answer.body.contains("was declined. Not this quarter."), "{answer:?}");
+}
+
+#[tokio::test]
+#[ignore = "needs a mail server: aiosmtpd"]
+async fn sign_up_is_off_until_it_is_opened_to_a_domain_and_then_goes_by_mail() {
+    let (app, server, team) = with_mail().await;
+    app.group(&team, "Staff", &[("in_step", "true"), ("allow", "staff.example")]).await;
+    let (nina, settings) = (app.visitor(), app.operator.get("/org/settings").await);
+    nina.post("/signup", &[("email", "nina@staff.example")]).await.assert_status(404);
+
+    app.operator.submit(&settings, "main form", &[("signup_domains", "@Staff.example")]).await.assert_ok();
+    nina.post("/signup", &[("email", "nina@evil.staff.example")]).await.assert_error("email", "not open");
+    nina.post("/signup", &[("email", "nina@staff.example")]).await.assert_says("main", "on its way");
+    assert_eq!(app.db.count("users").await, 1);
+
+    let link = mailed_link(&app, &server).await;
+    assert_eq!(nina.post(&link, &[("name", "Nina"), ("password", PASSWORD)]).await.path, team.url(""));
+    app.refused(409, app.visitor().post(&link, &[("password", "taken over")])).await;
+}
+
+#[tokio::test]
+#[ignore = "needs a mail server: aiosmtpd"]
+async fn a_verification_link_keeps_credentials_only_for_that_very_user() {
+    let (app, server, team) = with_mail().await;
+    let squatter = squatter(&app, &server, &team).await;
+    squatter.post("/account/verify", &[]).await.assert_toast("on its way");
+    let (link, owner) = (mailed_link(&app, &server).await, app.visitor());
+
+    app.refused(422, owner.post(&link, &[])).await.assert_error("password", "at least 8");
+    owner.post(&link, &[("password", "really Ana's")]).await.assert_toast("verified");
+
+    assert!(owner.is_signed_in().await && !squatter.is_signed_in().await);
 }

@@ -11,12 +11,18 @@ async fn the_matrix_shows_each_roles_permissions_and_holders() {
 
     let page = olga.get(&team.url("roles")).await;
 
-    assert_eq!(page.texts(".matrix thead th")[1..], ["ROOT", "ADMIN", "MEMBER", "VIEWER", "Clerk"]);
+    assert_eq!(
+        page.texts(".matrix thead th")[1..],
+        ["ROOT", "ADMIN", "MEMBER", "VIEWER", "readonly", "Create data", "Vizualize data", "Clerk"]
+    );
     let rows = page.texts(".matrix tbody tr:not(.category)");
-    assert_eq!(rows.len(), 27);
-    for ending in
-        ["team:delete Yes No No No No", "checklist:run Yes Yes Yes No Yes", "limit:view Yes Yes Yes Yes No"]
-    {
+    assert_eq!(rows.len(), 30);
+    for ending in [
+        "team:delete Yes No No No No No No No",
+        "checklist:run Yes Yes Yes No No No No Yes",
+        "limit:view Yes Yes Yes Yes No No No No",
+        "data:view No No No No Yes Yes Yes No",
+    ] {
         assert!(rows.iter().any(|row| row.ends_with(ending)), "{ending}");
     }
     page.assert_says("#roles tbody tr:first-child", "Olga").assert_says("#roles tbody tr:last-child", "Cleo");
@@ -133,4 +139,44 @@ async fn a_role_in_use_is_deleted_only_with_a_replacement_within_reach() {
     app.operator.act_on(&away, "restore").await;
     assert_eq!([app.role_of(&cleo, &team).await, app.role_of(&away, &team).await], ["MEMBER", "MEMBER"]);
     adam.get(&team.url("members")).await.assert_says("#invitations", "MEMBER");
+}
+
+#[tokio::test]
+async fn a_teams_role_reaches_every_member_and_counts_as_granted_by_whoever_adds_one() {
+    let app = TestApp::start().await;
+    let (team, olga) = app.team_with_owner("Design").await;
+    let vera = app.join(&team, "Vera", "VIEWER").await;
+    let inherit = async |by: &crate::support::Person, role, on| {
+        by.post(&team.url(&format!("roles/{}/inherit", app.role_id(role).await)), &[("inherited", on)]).await
+    };
+    app.role(&team, "Auditor", "audit:view").await;
+
+    app.refused(403, inherit(&olga, "readonly", "true")).await.assert_alert("data:view");
+    inherit(&olga, "Auditor", "true").await.assert_toast("Every member now has Auditor");
+    vera.get(&team.url("activity")).await.assert_ok();
+
+    inherit(&olga, "Auditor", "false").await.assert_ok();
+    vera.get(&team.url("activity")).await.assert_status(403);
+}
+
+#[tokio::test]
+async fn custom_permissions_keep_out_of_built_in_resources_and_are_deleted_only_when_unused() {
+    let app = TestApp::start().await;
+    let team = app.empty_team("Design").await;
+    let add = async |code| app.operator.post("/org/permissions", &[("code", code), ("name", "Some")]).await;
+    for (code, message) in [
+        ("team:fly", "Muster’s own"),
+        ("data:view", "already"),
+        ("invoice:*", "resource:action"),
+        ("Pay", "resource:action"),
+    ] {
+        app.refused(422, add(code)).await.assert_error("code", message);
+    }
+    add("invoice:approve").await.assert_ok();
+    let delete = format!("/org/permissions/{}/delete", app.db.last_id("permissions").await);
+    let role = app.role(&team, "Payer", "invoice:*").await;
+
+    app.refused(409, app.operator.post(&delete, &[])).await.assert_alert("Payer");
+    app.operator.post(&team.url(&format!("roles/{role}/delete")), &[]).await.assert_ok();
+    app.operator.post(&delete, &[]).await.assert_toast("deleted");
 }

@@ -109,7 +109,7 @@ async fn home_is_the_last_team_used_else_the_first_else_says_what_to_do() {
     app.operator.remove(&sales, &ana).await;
     assert_eq!(ana.get("/").await.path, "/a/design/");
     olga.remove(&design, &ana).await;
-    ana.get("/").await.assert_says("main", "Ask to be added");
+    ana.get("/").await.assert_says("main", "Join a team");
 }
 
 #[tokio::test]

@@ -170,7 +170,9 @@ async fn users_text_stays_text_on_every_page() {
         let page = me.get(&path).await;
         assert!(!page.assert_ok().body.contains("<x-evil"), "{path}");
         queue.extend(
-            page.attributes("a[href^='/']", "href").into_iter().filter(|href| seen.insert(href.clone())),
+            page.attributes("a[href^='/']:not([download])", "href")
+                .into_iter()
+                .filter(|href| seen.insert(href.clone())),
         );
     }
     assert!(seen.len() > 30, "{seen:?}");

@@ -24,9 +24,9 @@ struct ProfilePage<'a> {
 pub async fn profile(user: SignedIn) -> Result<Reply> {
     let saved = accounts::profile(&mut user.read().await?, user.id).await?;
     let form = Form::default()
-        .with("name", saved.name)
-        .with("given_name", saved.given_name)
-        .with("family_name", saved.family_name)
+        .with("name", saved.details.name)
+        .with("given_name", saved.details.given_name)
+        .with("family_name", saved.details.family_name)
         .with("version", saved.version);
     Reply::page(&ProfilePage { user: &user, form: &form })
 }

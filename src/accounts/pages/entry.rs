@@ -6,7 +6,7 @@ use axum::extract::State;
 use crate::{
     access::{SignedIn, User},
     accounts::{
-        resets,
+        proofs, resets,
         sessions::{self, Auth},
     },
     error::Result,
@@ -18,28 +18,34 @@ use crate::{
 #[template(path = "accounts/login.html")]
 struct LoginPage<'a> {
     form: &'a Form,
+    sign_up_is_open: bool,
 }
 
-pub async fn login_form(user: Option<SignedIn>, Query(query): Query) -> Result<Reply> {
+pub async fn login_form(
+    State(app): State<App>,
+    user: Option<SignedIn>,
+    Query(query): Query,
+) -> Result<Reply> {
     let next = paths::on_this_site(query.value("next"));
     if user.is_some() {
         return Ok(Reply::to(next));
     }
-    draw_login(&Form::default().with("next", next))
+    draw_login(&app, &Form::default().with("next", next)).await
 }
 
-pub async fn login(auth: Auth, Query(query): Query, mut form: Form) -> Result<Reply> {
+pub async fn login(State(app): State<App>, auth: Auth, Query(query): Query, mut form: Form) -> Result<Reply> {
     if form.value("next").is_empty() {
         form.set("next", query.value("next"));
     }
     match form.submit(|credentials| sessions::sign_in(&auth, credentials)).await? {
         Some(()) => Ok(Reply::to(paths::on_this_site(form.value("next")))),
-        None => draw_login(&form),
+        None => draw_login(&app, &form).await,
     }
 }
 
-fn draw_login(form: &Form) -> Result<Reply> {
-    Ok(Reply::form(form, &LoginPage { form })?.unframed())
+async fn draw_login(app: &App, form: &Form) -> Result<Reply> {
+    let sign_up_is_open = proofs::is_sign_up_open(app).await?;
+    Ok(Reply::form(form, &LoginPage { form, sign_up_is_open })?.unframed())
 }
 
 /// `next` lets an invitation's page offer to switch account and come back.

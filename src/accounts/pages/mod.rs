@@ -2,3 +2,4 @@
 
 pub mod account;
 pub mod entry;
+pub mod proof;

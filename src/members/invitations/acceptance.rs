@@ -7,7 +7,7 @@ use validator::Validate;
 
 use super::{Invitation, queries};
 use crate::{
-    access::{self, Caller, Permitted, Rank, Role, SignedIn, Team, TeamKey, User, Way, need},
+    access::{self, Caller, Permitted, Role, SignedIn, Team, TeamKey, User, Way, need},
     accounts::{self, NewUser, PasswordHash},
     audit::{Area, Event, Via},
     db::Conn,
@@ -23,6 +23,7 @@ pub struct Offer {
     pub team: Team,
     pub organization: String,
     pub role: Option<Role>,
+    pub last_day: Option<String>,
     pub step: Step,
     mailed: bool,
 }
@@ -74,8 +75,9 @@ pub async fn open(conn: &mut Conn, token: &str, visitor: Option<&User>) -> Resul
         Some(id) => Some(access::queries::role(conn, &team, id).await?),
         None => None,
     };
-    let organization = access::queries::organization(conn, team.organization_id).await?.name;
-    Ok(Offer { invitation, team, organization, role, step, mailed })
+    let organization = access::queries::organization(conn, team.organization_id).await?;
+    let last_day = invitation.ends_at.map(|end| organization.time_zone.until(&end));
+    Ok(Offer { invitation, team, organization: organization.name, role, last_day, step, mailed })
 }
 
 /// Only what the [`Step`] asks for is read.
@@ -116,10 +118,10 @@ pub async fn accept(
     let user = match (step, &password) {
         (Step::Accept(user), _) => user,
         (Step::CreateAccount, Some(_)) => {
-            let (name, email, password) = (&input.name, &invitation.email, password.as_ref());
+            let plain = NewUser::plain(accounts::Details::named(&input.name, &invitation.email));
             let user = accounts::create(
                 &mut change,
-                NewUser { name, email, verified: mailed, rank: Rank::User, password },
+                NewUser { verified: mailed, password: password.as_ref(), ..plain },
             )
             .await?;
             change.record(Event::new(Area::Person, "created", "created their account").person(user.id));
@@ -152,7 +154,7 @@ pub async fn accept(
         other => other,
     };
     let sponsor = sponsor(app, &mut change, &invitation, mailed).await.map_err(lapsed)?;
-    let entrant = Entrant { user: user.id, role: role.as_ref(), ends_at: invitation.ends_at };
+    let entrant = Entrant { ends_at: invitation.ends_at, ..Entrant::new(user.id, role.as_ref()) };
     door::admit(&mut change, &sponsor, Entry::Fresh(Way::Invited), entrant).await.map_err(lapsed)?;
     let user = access::queries::any_user(&mut change, user.id).await?;
     change.commit().await?;

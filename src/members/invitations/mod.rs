@@ -13,8 +13,8 @@ use std::time::Duration;
 use askama::Template;
 use serde::Deserialize;
 
-pub use self::queries::Invitation;
 use self::queries::Terms;
+pub use self::queries::{Invitation, Invitee, invitees, reserved_for};
 use super::{
     door,
     seats::{Claim, Room},
@@ -66,6 +66,8 @@ pub async fn list(
 pub struct InviteInput {
     pub emails: String,
     pub role: String,
+    /// Their last day, if there is to be one.
+    pub until: String,
 }
 
 /// Invites all of a pasted list or none of it. Those who are members already are left as they are.
@@ -73,7 +75,8 @@ pub async fn invite(team: &Permitted<need::ManageMembers>, input: InviteInput) -
     let emails = addresses::read(&input.emails).map_err(|message| Error::field("emails", message))?;
     let (mut change, team) = team.begin().await?;
     let role = access::queries::role_named(&mut change, &team, &input.role).await?;
-    let sent = send(&mut change, &team, &emails, role.as_ref(), None).await?;
+    let sent =
+        send(&mut change, &team, &emails, role.as_ref(), super::ends::read(&team, &input.until)?).await?;
     if sent.invited.is_empty() {
         let verb = if sent.already_members.len() == 1 { "is" } else { "are" };
         return Err(Error::field(
@@ -103,7 +106,8 @@ struct InvitationMail<'a> {
     link: &'a str,
 }
 
-async fn send(
+/// Fails as a whole, so the change must then be dropped.
+pub async fn send(
     change: &mut Change,
     team: &TeamAccess,
     emails: &[String],
@@ -111,6 +115,9 @@ async fn send(
     ends_at: Option<Instant>,
 ) -> Result<Sent> {
     door::must_be_open(team)?;
+    if team.is_site() && ends_at.is_some() {
+        return Err(door::no_end_in_site_team());
+    }
     door::must_grant(change, team, &[role]).await?;
     let mut room = Room::of(change, team).await?;
     let terms = Terms {
@@ -184,6 +191,17 @@ pub async fn revoke(team: &Permitted<need::ManageMembers>, id: InvitationId) -> 
     change.record(event.team(team.id).changed("Role", Role::name_of(role.as_ref()), ""));
     change.commit().await?;
     Ok(invitation.email)
+}
+
+/// Frees the seats that are reserved for someone who is leaving the organisation.
+pub async fn revoke_all(change: &mut Change, email: &str) -> Result<()> {
+    let organization = change.organization_id;
+    for team in queries::delete_all(change, organization, email).await? {
+        change.record(
+            Event::new(Area::Invitation, "revoked", format!("revoked the invitation of {email}")).team(team),
+        );
+    }
+    Ok(())
 }
 
 /// An invitation to a role beyond the caller's is as much out of their reach as its holder would be.

@@ -7,7 +7,7 @@ use crate::{
     clock::Instant,
     db::{Conn, Flag, Json, Page, Window, sql},
     error::Result,
-    ids::{InvitationId, RoleId, TeamId, UserId},
+    ids::{InvitationId, OrganizationId, RoleId, TeamId, UserId},
     secrets,
 };
 
@@ -56,7 +56,11 @@ pub async fn by_token(conn: &mut Conn, token: &str) -> Result<Option<(Invitation
 #[derive(FromRow)]
 pub struct Invitee {
     pub email: String,
+    pub user_id: Option<UserId>,
     pub state: Option<UserState>,
+    /// Whoever chose its password may not be whose address it is.
+    #[sqlx(try_from = "Flag")]
+    pub unproven: bool,
     #[sqlx(try_from = "Flag")]
     pub seated: bool,
     pub role_id: Option<RoleId>,
@@ -72,7 +76,9 @@ pub struct Invitee {
 /// In the order given.
 pub async fn invitees(conn: &mut Conn, team: &Team, site: TeamId, emails: &[String]) -> Result<Vec<Invitee>> {
     sql!(
-        "select typed.email, u.state, m.role_id, i.role_id as invited_as,
+        "select typed.email, u.id as user_id, u.state,
+             cast(u.password_hash is not null and u.email_verified = 0 as integer) as unproven,
+             m.role_id, i.role_id as invited_as,
              cast(m.id is not null as integer) as seated, cast(site.id is not null as integer) as licensed,
              cast(coalesce(i.expires_at, 0) > $now as integer) as invited_here,
              cast(exists (select 1 from open_invitations
@@ -151,4 +157,27 @@ pub async fn set_copied_token(
 pub async fn delete(conn: &mut Conn, id: InvitationId) -> Result<()> {
     sql!("delete from invitations where id = $1", id).run(conn).await?;
     Ok(())
+}
+
+/// Returns their teams.
+pub async fn delete_all(conn: &mut Conn, organization: OrganizationId, email: &str) -> Result<Vec<TeamId>> {
+    sql!(
+        "delete from invitations where organization_id = $1 and email = $2 returning team_id",
+        organization,
+        email
+    )
+    .column(conn)
+    .await
+}
+
+/// Which teams hold a seat for which of `users`.
+pub async fn reserved_for(conn: &mut Conn, team: &Team, users: &[UserId]) -> Result<Vec<(UserId, TeamId)>> {
+    sql!(
+        "select u.id, i.team_id from open_invitations i cross join users u
+         where u.email = i.email and i.organization_id = $1 and i.open_until > $now and +u.id in $2:ids",
+        team.organization_id,
+        Json(users)
+    )
+    .all(conn)
+    .await
 }

@@ -11,8 +11,20 @@ use self::{
 };
 use crate::support::{Page, Person, Team, TestApp};
 
-fn fields(form: &str) -> Vec<(&str, &str)> {
-    form.trim_start_matches('!').split('&').filter_map(|pair| pair.split_once('=')).collect()
+async fn request(person: &Person, method: &str, path: &str, form: &str) -> Page {
+    let form = form.trim_start_matches('!');
+    match form.strip_prefix("file=").filter(|_| method == "POST") {
+        Some(file) => person.upload(path, file.as_bytes()).await,
+        None => {
+            person
+                .request(
+                    method,
+                    path,
+                    &form.split('&').filter_map(|pair| pair.split_once('=')).collect::<Vec<_>>(),
+                )
+                .await
+        }
+    }
 }
 
 fn each_route() -> impl Iterator<Item = (&'static str, &'static str, For, &'static str)> {
@@ -23,7 +35,7 @@ fn each_route() -> impl Iterator<Item = (&'static str, &'static str, For, &'stat
 
 /// Whether the path names a record other than the team and the caller's own session or link.
 fn names_a_record(route: &str) -> bool {
-    ["{team_slug}", "{token}", "{session}"]
+    ["{team_slug}", "{token}", "{session}", "{own_request}"]
         .iter()
         .fold(route.to_owned(), |route, own| route.replace(own, ""))
         .contains('{')
@@ -47,6 +59,7 @@ fn refusal(who: For, person: As, route: &str) -> Option<u16> {
         (_, As::SignedOut) => Some(303),
         (For::SignedIn, _) | (For::Operator, As::Operator) => None,
         (For::Operator, _) => Some(403),
+        (For::Colleague, _) => (person == As::RivalSuperuser).then_some(404),
         (For::Superuser, As::RivalSuperuser) => names_a_record(route).then_some(404),
         (For::Superuser, _) => (!superuser).then_some(403),
         (_, As::RivalSuperuser | As::Outsider) => Some(404),
@@ -83,11 +96,13 @@ impl World {
         (method, route, form): (&str, &str, &str),
     ) -> Page {
         let mut path = records.path(route);
-        if path.contains("{session}") {
-            let own = format!("select coalesce(max(id), 0) from sessions where user_id = {}", person.id);
-            path = path.replace("{session}", &self.app.db.number(&own).await.to_string());
+        for (name, table) in [("{session}", "sessions"), ("{own_request}", "requests")] {
+            if path.contains(name) {
+                let own = format!("select coalesce(max(id), 0) from {table} where user_id = {}", person.id);
+                path = path.replace(name, &self.app.db.number(&own).await.to_string());
+            }
         }
-        person.forked().not_following().request(method, &path, &fields(&records.fill(form))).await
+        request(&person.forked().not_following(), method, &path, &records.fill(form)).await
     }
 
     async fn assert_unchanged(&self, what: &str) {
@@ -120,6 +135,9 @@ async fn each_route_admits_those_it_is_for_and_nobody_else() {
     for role in ["VIEWER", "MEMBER", "ADMIN", "ROOT"] {
         people.push((As::Role(role), app.join(&team, role, role).await));
     }
+    for (_, person) in &people {
+        person.post("/join/new", &[("name", "Mine")]).await;
+    }
     let mut world = World::around(app, team).await;
     let (app, records) = (&world.app, &world.records);
     let reset = app.operator.post(&records.fill("/org/people/{user}/reset-link"), &[]).await.link();
@@ -135,7 +153,10 @@ async fn each_route_admits_those_it_is_for_and_nobody_else() {
             let what = format!("{method} {route} as {kind:?}");
             let page = world.send(person, &world.records, (method, &path, form)).await;
             let expected = match (route, method, kind) {
-                ("/setup/{token}", ..) => Some(404),
+                // With no mail server, nobody can sign up or be sent a link.
+                ("/setup/{token}" | "/signup", ..) => Some(404),
+                ("/verify/{token}", ..) => Some(409),
+                ("/account/verify", _, kind) if *kind != As::SignedOut => Some(409),
                 ("/invitations/{token}", "POST", kind) if *kind != As::SignedOut => Some(403),
                 ("/a/{team_slug}/leave", "POST", As::Superuser | As::Operator) => Some(409),
                 _ => refusal(who, *kind, route),
@@ -200,10 +221,14 @@ async fn another_teams_records_are_not_found() {
 
     for (method, route, who, form) in each_route().filter(|(_, route, ..)| names_a_record(route)) {
         let mut tries = vec![(&sue, &rivals)];
-        if who != For::Superuser {
+        if !matches!(who, For::Superuser | For::Colleague) {
             tries.extend([(&olga, &neighbors), (&olga, &rivals), (&sue, &neighbors)]);
         }
         for (person, records) in tries {
+            // A team's admins can ask why a colleague has no access to it.
+            if route == "/a/{team_slug}/members/{user}" && std::ptr::eq(records, &neighbors) {
+                continue;
+            }
             let page = world.send(person, records, (method, route, form)).await;
             assert_eq!(page.status, 404, "{method} {route} as {}", person.email);
         }
@@ -213,6 +238,7 @@ async fn another_teams_records_are_not_found() {
     // An id in a form is no way round, and neither is naming the other organisation.
     let holders = world.records.fill("/a/{team_slug}/limits/{limit}/holders");
     olga.post(&holders, &[("action", "assign"), ("user", neighbors.get("user"))]).await.assert_status(404);
+    olga.post(&format!("/join/requests/{}/withdraw", neighbors.get("request")), &[]).await.assert_status(404);
     let session = world.app.db.number(&format!("select id from sessions where user_id = {}", sue.id)).await;
     olga.post(&format!("/account/sessions/{session}/end"), &[]).await.assert_status(404);
     for (method, route, _, form) in

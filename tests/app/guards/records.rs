@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 use crate::support::{Team, TestApp};
 
+const FILE: &str = "file=email\nfiled@example.com";
+
 /// By the name that stands in braces in a route. A route that undoes something takes the record
 /// under `name'`, where there is one: the removed member, the archived checklist and so on.
 pub struct Records(HashMap<&'static str, String>);
@@ -42,11 +44,47 @@ impl Records {
             ("/a/{team_slug}/checklists/runs/{run'}/finish", "", None),
             ("/a/{team_slug}/checklists/{checklist}/start", "title=Open", Some(("run", "runs"))),
             ("/a/{team_slug}/limits/new", "name=Rides&service=taxi", Some(("limit", "limits"))),
+            ("/a/{team_slug}/groups/new", "title=Crew", Some(("group", "team_groups"))),
+            ("/a/{team_slug}/groups/{group}/entries", "allow=example.net", None),
+            ("/a/{team_slug}/groups/{group}/members", "person=Target {team_slug}", None),
+            ("/a/{team_slug}/groups/{group}/join-all", "", Some(("task", "tasks"))),
+            ("/a/{team_slug}/members/import", FILE, Some(("import", "tasks"))),
+            (&format!("/org/people/import{scope}"), FILE, Some(("people_task", "tasks"))),
+            (&format!("/org/people/import/{{people_task}}/start{scope}"), "", None),
+            (&format!("/org/people/import{scope}"), FILE, Some(("people_import", "tasks"))),
+            (
+                &format!("/org/departments/new{scope}"),
+                "name=Old {team_slug}",
+                Some(("department'", "departments")),
+            ),
+            (&format!("/org/departments/{{department'}}/archive{scope}"), "", None),
+            (
+                &format!("/org/departments/new{scope}"),
+                "name=Of {team_slug}",
+                Some(("department", "departments")),
+            ),
+            (&format!("/org/departments/{{department}}/managers{scope}"), "manager=Target {team_slug}", None),
+            (
+                &format!("/org/permissions{scope}"),
+                "code={team_slug}:do&name=Do",
+                Some(("permission", "permissions")),
+            ),
         ] {
-            app.operator.post(&records.fill(path), &super::fields(&records.fill(form))).await.assert_ok();
+            super::request(&app.operator, "POST", &records.fill(path), &records.fill(form)).await.assert_ok();
             if let Some((name, table)) = made {
                 records.0.insert(name, app.db.last_id(table).await.to_string());
             }
+        }
+        let open = app.team_made_at(&format!("/teams/new{scope}"), &format!("Open {}", team.slug)).await;
+        app.db.run(&format!("delete from memberships where team_id = {}", open.id)).await;
+        records.0.insert("open_team", open.id.to_string());
+        let target = app.sign_in(&format!("Target {}", team.slug)).await;
+        for (name, path, field) in [
+            ("request", format!("/join/{}", team.id), ("role", "ADMIN")),
+            ("proposal", "/join/new".into(), ("name", "Idea")),
+        ] {
+            target.post(&path, &[field]).await.assert_ok();
+            records.0.insert(name, app.db.last_id("requests").await.to_string());
         }
         records
     }

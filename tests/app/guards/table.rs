@@ -4,6 +4,8 @@
 pub enum For {
     Anyone,
     SignedIn,
+    /// Anyone in the organisation of the record in the path.
+    Colleague,
     /// Of the team in the path.
     Member,
     /// Who hold all of these permissions there.
@@ -21,7 +23,7 @@ const TEAM_ADMIN: For = Holders("team:edit team:manage_members");
 const MANAGERS: For = Holders("team:manage_members");
 
 /// Methods, path and guard; then the form for a POST, in which `{…}` is filled in as in the path.
-/// A form that starts with `!` is not expected to add to the audit log.
+/// A form that starts with `!` is not expected to add to the audit log; `file=` is uploaded.
 #[rustfmt::skip]
 pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("GET", "/healthz", Anyone, ""),
@@ -31,6 +33,8 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("GET POST", "/password/forgot", Anyone, "!email=nobody@example.com"),
     ("GET POST", "/password/reset/{token}", Anyone, "password=another password"),
     ("GET POST", "/invitations/{token}", Anyone, "name=Guest&password=a new password"),
+    ("GET POST", "/signup", Anyone, "!"),
+    ("GET POST", "/verify/{token}", Anyone, "!"),
     ("GET POST", "/setup/{token}", Anyone, "!"),
 
     ("GET POST", "/account", SignedIn, "name=Renamed"),
@@ -38,6 +42,12 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("GET", "/account/sessions", SignedIn, ""),
     ("POST", "/account/sessions/{session}/end", SignedIn, ""),
     ("POST", "/account/sessions/end-others", SignedIn, ""),
+
+    ("POST", "/account/verify", SignedIn, "!"),
+    ("GET", "/join", SignedIn, ""),
+    ("GET POST", "/join/new", SignedIn, "name=Fresh"),
+    ("GET POST", "/join/{open_team}", Colleague, "role=MEMBER"),
+    ("POST", "/join/requests/{own_request}/withdraw", SignedIn, ""),
 
     ("GET", "/organizations", Operator, ""),
     ("GET POST", "/organizations/new", Operator, "name=Third&email=hq@third.example"),
@@ -54,6 +64,32 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("POST", "/org/people/{user}/rank", Superuser, "rank=superuser"),
     ("POST", "/org/people/{user}/reset-link", Superuser, ""),
 
+    ("GET POST", "/org/people/new", Superuser, "phone=12345678"),
+    ("GET", "/org/people/suggestions", Superuser, ""),
+    ("GET POST", "/org/people/{user}/edit", Superuser, "name=Renamed&email=renamed@example.com"),
+    ("GET POST", "/org/people/{user}/verify", Superuser, ""),
+    ("POST", "/org/people/{user}/offboard", Superuser, "step=confirm"),
+    ("GET", "/org/people/export", Superuser, ""),
+    ("GET", "/org/people/export-access", Superuser, ""),
+    ("GET", "/org/activity/export", Superuser, ""),
+    ("GET POST", "/org/people/import", Superuser, "!file=email\nnew@example.com"),
+    ("GET POST", "/org/people/import/{people_import}", Superuser, "!column=email"),
+    ("POST", "/org/people/import/{people_import}/start", Superuser, ""),
+    ("GET", "/org/tasks/{people_task}", Superuser, ""),
+    ("GET", "/org/departments", Superuser, ""),
+    ("GET POST", "/org/departments/new", Superuser, "name=Fresh"),
+    ("GET POST", "/org/departments/{department}", Superuser, "name=Renamed"),
+    ("POST", "/org/departments/{department}/archive", Superuser, ""),
+    ("POST", "/org/departments/{department}/restore", Superuser, ""),
+    ("POST", "/org/departments/{department}/managers", Superuser, "manager=olga@example.com"),
+    ("POST", "/org/departments/{department}/managers/remove", Superuser, "user={user}"),
+    ("POST", "/org/departments/{department}/team", Superuser, ""),
+    ("GET POST", "/org/permissions", Superuser, "code=fresh:do&name=Fresh"),
+    ("GET POST", "/org/permissions/{permission}", Superuser, "name=Renamed"),
+    ("POST", "/org/permissions/{permission}/delete", Superuser, ""),
+    ("GET", "/org/requests", Superuser, ""),
+    ("GET POST", "/org/requests/{proposal}", Superuser, "name=Approved"),
+
     ("GET", "/a/{team_slug}", Member, ""),
     ("GET", "/a/{team_slug}/", Member, ""),
     ("GET POST", "/a/{team_slug}/leave", Member, ""),
@@ -61,6 +97,33 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("GET POST", "/a/{team_slug}/delete", Holders("team:delete"), ""),
     ("GET", "/a/{team_slug}/activity", Holders("audit:view"), ""),
 
+    ("GET", "/a/{team_slug}/activity/export", Holders("audit:view"), ""),
+    ("POST", "/a/{team_slug}/settings/state", Holders("team:edit"), "state=on_hold"),
+    ("POST", "/a/{team_slug}/settings/closing-date", Holders("team:delete"), "last_day=2999-01-01"),
+    ("GET POST", "/a/{team_slug}/close", Holders("team:delete"), ""),
+    ("GET", "/a/{team_slug}/access", Holders("team:view"), ""),
+    ("GET", "/a/{team_slug}/tasks/{task}", MANAGERS, ""),
+    ("GET", "/a/{team_slug}/requests", TEAM_ADMIN, ""),
+    ("GET POST", "/a/{team_slug}/requests/{request}", TEAM_ADMIN, "role=MEMBER"),
+
+    ("GET", "/a/{team_slug}/groups", Holders("team:view"), ""),
+    ("GET POST", "/a/{team_slug}/groups/new", TEAM_ADMIN, "title=Fresh"),
+    ("GET", "/a/{team_slug}/groups/suggestions", TEAM_ADMIN, ""),
+    ("GET", "/a/{team_slug}/groups/{group}", Holders("team:view"), ""),
+    ("GET POST", "/a/{team_slug}/groups/{group}/edit", TEAM_ADMIN, "title=Renamed"),
+    ("GET POST", "/a/{team_slug}/groups/{group}/delete", TEAM_ADMIN, ""),
+    ("POST", "/a/{team_slug}/groups/{group}/entries", TEAM_ADMIN, "deny=example.org"),
+    ("POST", "/a/{team_slug}/groups/{group}/entries/remove", TEAM_ADMIN, "list=allow&entry=domains.example.net"),
+    ("POST", "/a/{team_slug}/groups/{group}/members", TEAM_ADMIN, "person=olga@example.com"),
+    ("POST", "/a/{team_slug}/groups/{group}/members/remove", TEAM_ADMIN, "user={user}"),
+    ("GET POST", "/a/{team_slug}/groups/{group}/join-all", TEAM_ADMIN, ""),
+
+    ("GET", "/a/{team_slug}/members/export", Holders("team:view"), ""),
+    ("GET POST", "/a/{team_slug}/members/import", MANAGERS, "!file=email\nnew@example.com"),
+    ("GET POST", "/a/{team_slug}/members/import/{import}", MANAGERS, "!column=email&role=VIEWER"),
+    ("POST", "/a/{team_slug}/members/import/{import}/start", MANAGERS, ""),
+    ("GET", "/a/{team_slug}/members/{user}", Holders("team:view"), ""),
+    ("POST", "/a/{team_slug}/members/{user}/end", MANAGERS, "until=2999-01-01"),
     ("GET", "/a/{team_slug}/members", Holders("team:view"), ""),
     ("GET", "/a/{team_slug}/members/suggestions", Holders("team:view"), ""),
     ("GET POST", "/a/{team_slug}/members/add", MANAGERS, "person=outsider@example.com&role=VIEWER"),
@@ -74,6 +137,7 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("POST", "/a/{team_slug}/invitations/{invitation}/revoke", MANAGERS, ""),
 
     ("GET", "/a/{team_slug}/roles", Holders("role:view"), ""),
+    ("POST", "/a/{team_slug}/roles/{role}/inherit", Holders("role:manage"), "inherited=true"),
     ("GET POST", "/a/{team_slug}/roles/new", Holders("role:manage"), "name=Fresh"),
     ("GET POST", "/a/{team_slug}/roles/{role}/edit", Holders("role:manage"), "name=Renamed&step=save"),
     ("GET POST", "/a/{team_slug}/roles/{role}/delete", Holders("role:manage"), ""),

@@ -88,6 +88,17 @@ impl Person {
         self.send(method, path, "application/x-www-form-urlencoded", body.into()).await
     }
 
+    pub async fn upload(&self, path: &str, file: &[u8]) -> Page {
+        let head = b"--cut\r\nContent-Disposition: form-data; name=\"file\"; filename=\"people.csv\"\r\n\r\n";
+        self.send(
+            "POST",
+            path,
+            "multipart/form-data; boundary=cut",
+            [head, file, b"\r\n--cut--\r\n"].concat(),
+        )
+        .await
+    }
+
     pub async fn send(&self, method: &str, path: &str, content_type: &str, body: Vec<u8>) -> Page {
         let mut page = self.once(method, path, content_type, body).await;
         while self.follows && matches!(page.status, 303 | 307) {

@@ -83,7 +83,7 @@ impl Database {
             self.run(&format!("create table saved_{table} as select * from {table}")).await;
             deletes.insert_str(0, &format!("delete from {table};"));
             if let Some(row) = self.fetch(&format!("select * from {table} limit 1")).await.first() {
-                let stored = row.columns().iter().map(Column::name).filter(|name| *name != "live_until");
+                let stored = row.columns().iter().map(Column::name).filter(|name| !name.ends_with("until"));
                 let columns = stored.collect::<Vec<_>>().join(", ");
                 inserts += &format!("insert into {table} ({columns}) select {columns} from saved_{table};");
             }

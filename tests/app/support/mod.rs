@@ -44,6 +44,11 @@ pub fn address(name: &str) -> String {
     format!("{}@example.com", name.to_lowercase().replace(' ', "."))
 }
 
+/// The date in UTC that many days from the real today.
+pub fn day(ahead: i64) -> String {
+    (jiff::Timestamp::now().in_tz("UTC").unwrap().date() + jiff::Span::new().days(ahead)).to_string()
+}
+
 /// Runs requests at the same time, and gives their pages in order.
 pub async fn race(
     requests: impl IntoIterator<Item = (Person, String, Vec<(&'static str, String)>)>,
@@ -179,6 +184,54 @@ impl TestApp {
 
     pub async fn role_id(&self, name: &str) -> i64 {
         self.db.number(&format!("select min(id) from roles where name = '{name}'")).await
+    }
+
+    /// Someone in no team, with a verified address, who is signed in.
+    pub async fn colleague(&self, name: &str, department: Option<i64>) -> Person {
+        let department = department.map(|id| id.to_string()).unwrap_or_default();
+        let fields = [("name", name), ("email", &address(name)), ("department", &department)];
+        self.operator.post("/org/people/new", &fields).await.assert_ok();
+        let person = self.known_as(self.visitor(), name).await;
+        self.operator.act_on(&person, "verify").await.assert_ok();
+        let password = format!("select password_hash from users where id = {}", self.operator.id);
+        self.db.run(&format!("update users set password_hash = ({password}) where id = {}", person.id)).await;
+        self.sign_in(name).await
+    }
+
+    pub async fn department(&self, name: &str, parent: Option<i64>) -> i64 {
+        let parent = parent.map(|id| id.to_string()).unwrap_or_default();
+        self.operator.post("/org/departments/new", &[("name", name), ("parent", &parent)]).await.assert_ok();
+        self.db.last_id("departments").await
+    }
+
+    pub async fn move_person(&self, person: &Person, department: Option<i64>) {
+        let form = self.operator.get(&format!("/org/people/{}/edit", person.id)).await;
+        let department = department.map(|id| id.to_string()).unwrap_or_default();
+        self.operator.submit(&form, "main form", &[("department", &department)]).await.assert_ok();
+    }
+
+    /// Returns its page's path. `settings` may also hold `allow` and `deny` entries, as they are typed.
+    pub async fn group(&self, team: &Team, title: &str, settings: Fields<'_>) -> String {
+        let path = self
+            .operator
+            .post(&team.url("groups/new"), &[&[("title", title)], settings].concat())
+            .await
+            .assert_ok()
+            .path
+            .clone();
+        for list in ["deny", "allow"] {
+            for entry in settings.iter().filter(|(name, _)| *name == list) {
+                self.operator.post(&format!("{path}/entries"), &[*entry]).await.assert_ok();
+            }
+        }
+        path
+    }
+
+    /// Presses the button that starts previewed bulk work, lets it run, and returns its report.
+    pub async fn apply(&self, by: &Person, preview: &Page) -> Page {
+        let started = by.submit(preview, "header form", &[]).await;
+        self.harness.run_due_jobs().await.unwrap();
+        by.get(&started.assert_ok().path).await
     }
 
     pub async fn set_seat_limit(&self, team: &Team, limit: &str) {

@@ -1,0 +1,149 @@
+//! `muster import`.
+
+use std::{
+    collections::BTreeMap,
+    io::{Read, Write},
+    path::PathBuf,
+    sync::Arc,
+};
+
+use clap::{Args, Subcommand};
+use encoding_rs::Encoding;
+
+use super::{Failure, Outcome, users::find_user};
+use crate::{
+    access::{Caller, Permitted, Superuser, TeamKey},
+    audit::Via,
+    error::Error,
+    imports::{self, Draft, Planner, Target, columns, table},
+    state::App,
+    tasks::{self, CHUNK, Line},
+    text,
+};
+
+#[derive(Subcommand)]
+pub enum ImportCommand {
+    /// Import people from a CSV, TSV or xlsx file, printing a line for each row
+    People(People),
+}
+
+#[derive(Args)]
+pub struct People {
+    file: PathBuf,
+
+    /// Whose rights to use, and whom the audit log names
+    #[arg(long = "as", value_name = "EMAIL")]
+    actor: String,
+
+    /// Print what would happen, and change nothing
+    #[arg(long)]
+    dry_run: bool,
+
+    /// Add and invite them to this team, instead of changing the directory
+    #[arg(long, value_name = "SLUG")]
+    team: Option<String>,
+
+    /// Their role in that team, where the file names none [default: MEMBER]
+    #[arg(long, requires = "team")]
+    role: Option<String>,
+
+    /// Say what a column holds, as in "Work address=email"; "Notes=" ignores one
+    #[arg(long, value_name = "HEADING=FIELD")]
+    column: Vec<String>,
+
+    /// The file's encoding, such as windows-1251 [default: detected]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+}
+
+impl ImportCommand {
+    pub async fn run(self, app: &App) -> Outcome {
+        let Self::People(people) = self;
+        let target = people.target(app).await?;
+        let (draft, mut rows) = people.read(&target)?;
+        let (mut counts, mut out) = (BTreeMap::<_, usize>::new(), std::io::BufWriter::new(std::io::stdout()));
+        let mut print = |lines: Vec<Line>| {
+            for Line { number, outcome, who, detail, .. } in lines {
+                *counts.entry(outcome).or_default() += 1;
+                // A closed pipe is no reason to stop an import.
+                let _ = writeln!(
+                    out,
+                    "line {}\t{outcome}\t{who}\t{}",
+                    number.unwrap_or(0),
+                    detail.replace(char::is_control, " ")
+                );
+            }
+        };
+        let mut stopped = None;
+        if people.dry_run {
+            let mut conn = app.read().await?;
+            let mut planner = Planner::new(&mut conn, &target, &draft).await?;
+            columns::mark_repeats(&mut rows, &draft.mapping);
+            for chunk in rows.chunks(CHUNK) {
+                print(planner.plan(&mut conn, chunk).await?);
+            }
+        } else {
+            let id = imports::upload(&target, &draft, rows).await?;
+            let task = tasks::finish(target.caller(), id, &imports::start(&target, id).await?).await?;
+            tasks::lines(&mut app.read().await?, &task, &mut print).await?;
+            stopped = task.error;
+        }
+        drop(out);
+        let counts =
+            counts.iter().map(|(outcome, count)| format!("{count} {outcome}")).collect::<Vec<_>>().join(", ");
+        eprintln!(
+            "Read as {}: {counts}.{}",
+            draft.format,
+            if people.dry_run { " Nothing was changed." } else { "" }
+        );
+        stopped.map_or(Ok(()), |reason| Err(Failure(format!("it stopped after those rows: {reason}"))))
+    }
+}
+
+impl People {
+    async fn target(&self, app: &App) -> Result<Target, Failure> {
+        let user = find_user(app, &self.actor).await?;
+        if !user.is_active() {
+            return Err(Failure(format!("{} is {}", user.address(), user.state)));
+        }
+        let (organization, caller) =
+            (user.organization.clone(), Caller::of_user(app, Arc::new(user), Via::CommandLine));
+        let Some(slug) = &self.team else {
+            return Ok(Target::Organization(Superuser::check(&caller, organization)?));
+        };
+        match Permitted::enter(&mut app.read().await?, &caller, TeamKey::Slug(slug)).await {
+            Err(Error::NotFound) => Err(Failure(format!("{} is in no team “{slug}”", self.actor))),
+            team => Ok(Target::Team(team?.require()?)),
+        }
+    }
+
+    fn read(&self, target: &Target) -> Result<(Draft, Vec<table::Row>), Failure> {
+        let encoding = text::optional(self.encoding.as_deref().unwrap_or(""), |name| {
+            Encoding::for_label_no_replacement(name.as_bytes())
+                .ok_or(format!("there is no encoding “{name}”"))
+        })?;
+        let mut bytes = Vec::new();
+        let reading = std::fs::File::open(&self.file)
+            .and_then(|file| file.take(table::MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
+        reading.map_err(|error| format!("cannot read {}: {error}", self.file.display()))?;
+        let table = table::read(&bytes, encoding)?;
+
+        let mut draft =
+            Draft::of(target, &self.file.file_name().unwrap_or_default().to_string_lossy(), &table);
+        draft.role = self.role.clone().unwrap_or(draft.role);
+        for correction in &self.column {
+            let (heading, field) = correction
+                .rsplit_once('=')
+                .ok_or(format!("--column takes HEADING=FIELD, not “{correction}”"))?;
+            let column = draft.headers.iter().position(|known| text::fold(known) == text::fold(heading));
+            let (column, field) = (
+                column.ok_or(format!("the file has no column “{heading}”"))?,
+                text::optional(field, str::parse)?,
+            );
+            draft.mapping.iter_mut().filter(|other| **other == field).for_each(|other| *other = None);
+            draft.mapping[column] = field;
+        }
+        draft.check(target).map_err(|error| format!("{error} Name one with --column HEADING=email."))?;
+        Ok((draft, table.rows))
+    }
+}

@@ -1,0 +1,243 @@
+//! Lists as CSV that a spreadsheet opens as it is meant: UTF-8 with a mark, and no formulas.
+
+pub mod pages;
+
+use sqlx::FromRow;
+
+use crate::{
+    access::{self, Organization, Permitted, Superuser, TeamKey, UserState, Way, need},
+    accounts::{DETAILS, Details},
+    activity::{self, ActivityFilter, Scope},
+    clock::Instant,
+    db::{Conn, sql},
+    departments::Tree,
+    error::{Error, Result},
+    explanations::Words,
+    ids::{TeamId, UserId},
+    state::App,
+};
+
+/// Whether a spreadsheet might run this, or an import would take its first `'` for a guard.
+pub fn needs_guard(cell: &str) -> bool {
+    cell.trim_start_matches('\'').starts_with(['=', '+', '-', '@', '\t', '\r', '＝', '＋', '－', '＠'])
+}
+
+/// One list. Each is made from the proof that it needs.
+pub struct Export {
+    app: App,
+    organization: Organization,
+    list: List,
+    /// The id of the last row so far.
+    after: Option<i64>,
+}
+
+enum List {
+    People,
+    Members(TeamId),
+    Activity(Scope, ActivityFilter),
+    Access,
+}
+
+type Rows = Vec<(i64, Vec<String>)>;
+
+impl Export {
+    pub fn people(organization: &Superuser) -> Self {
+        Self::of(&organization.caller.app, organization, List::People)
+    }
+
+    /// A row for each person in each team.
+    pub fn access(organization: &Superuser) -> Self {
+        Self::of(&organization.caller.app, organization, List::Access)
+    }
+
+    pub fn members(team: &Permitted<need::ViewTeam>) -> Self {
+        Self::of(&team.caller.app, &team.organization, List::Members(team.id))
+    }
+
+    pub fn activity(app: &App, scope: Scope, filter: ActivityFilter) -> Self {
+        Self::of(app, &scope.organization().clone(), List::Activity(scope, filter))
+    }
+
+    fn of(app: &App, organization: &Organization, list: List) -> Self {
+        Self { app: app.clone(), organization: organization.clone(), list, after: None }
+    }
+
+    /// The next thousand rows, after the header if they are the first. Empty at the end.
+    pub async fn next(&mut self) -> Result<Vec<u8>> {
+        let (conn, after) = (&mut self.app.read().await?, self.after.unwrap_or(0));
+        let (header, rows) = match &self.list {
+            List::People => (
+                "Name,Given name,Family name,Email,Phone,Username,External id,Department,State",
+                self.read_people(conn, after).await?,
+            ),
+            List::Members(team) => {
+                ("Name,Email,Role,Groups,How,Joined,Last day", self.read_members(conn, *team, after).await?)
+            }
+            List::Activity(scope, filter) => {
+                ("Time,Who,Through,Team,Kind,What,Changes", self.read_events(conn, scope, filter).await?)
+            }
+            List::Access => ("Name,Email,Team,Permissions,Granted", self.read_access(conn, after).await?),
+        };
+        let start = if self.after.is_none() { format!("\u{feff}{header}\r\n") } else { String::new() };
+        self.after = Some(rows.last().map_or(after, |(id, _)| *id));
+        // Quoting everything keeps a `;` inside a cell from splitting it where that is the separator.
+        let mut csv = csv::WriterBuilder::new()
+            .terminator(csv::Terminator::CRLF)
+            .quote_style(csv::QuoteStyle::Always)
+            .from_writer(Vec::from(start));
+        for (_, cells) in rows.into_iter().filter(|(_, cells)| !cells.is_empty()) {
+            csv.write_record(
+                cells.into_iter().map(|cell| if needs_guard(&cell) { format!("'{cell}") } else { cell }),
+            )
+            .map_err(Error::internal)?;
+        }
+        csv.into_inner().map_err(|error| Error::internal(error.to_string()))
+    }
+
+    async fn read_people(&self, conn: &mut Conn, after: i64) -> Result<Rows> {
+        #[derive(FromRow)]
+        struct Person {
+            id: i64,
+            state: UserState,
+            #[sqlx(flatten)]
+            details: Details,
+        }
+        let tree = Tree::load(conn, self.organization.id).await?;
+        let people = sql!("select u.id, u.state, ", self.organization.id, after).push(DETAILS);
+        let people = people
+            .push(" from users u where u.organization_id = $1 and u.id > $2 order by u.id limit 1000")
+            .all(conn)
+            .await?;
+        let row = |Person { id, state, details: d }| {
+            (
+                id,
+                vec![
+                    d.name,
+                    d.given_name,
+                    d.family_name,
+                    d.email,
+                    d.phone,
+                    d.username,
+                    d.external_id,
+                    tree.path(&d.department),
+                    state.to_string(),
+                ],
+            )
+        };
+        Ok(people.into_iter().map(row).collect())
+    }
+
+    async fn read_members(&self, conn: &mut Conn, team: TeamId, after: i64) -> Result<Rows> {
+        type Member =
+            (i64, String, Option<String>, Option<String>, Option<String>, Way, Instant, Option<Instant>);
+        let members = sql!(
+            "select m.user_id, u.name, u.email, (select name from roles where id = m.role_id),
+                 (select string_agg(g.title, ', ') from group_members gm join team_groups g on g.id = gm.group_id
+                  where gm.membership_id = m.id and (gm.ends_at is null or gm.ends_at > $now)),
+                 m.way, m.joined_at, m.until
+             from memberships m join users u on u.id = m.user_id
+             where m.team_id = $1 and m.live_until > $now and m.user_id > $2 order by m.user_id limit 1000",
+            team,
+            after
+        );
+        let zone = &self.organization.time_zone;
+        let row = |(id, name, email, role, groups, way, joined, until): Member| {
+            let [email, role, groups, until] =
+                [email, role, groups, until.map(|end| zone.last_day(&end).to_string())]
+                    .map(Option::unwrap_or_default);
+            (id, vec![name, email, role, groups, way.label().into(), zone.day(&joined).to_string(), until])
+        };
+        Ok(members.all(conn).await?.into_iter().map(row).collect())
+    }
+
+    async fn read_events(&self, conn: &mut Conn, scope: &Scope, filter: &ActivityFilter) -> Result<Rows> {
+        let row = |entry: activity::Entry| {
+            let changes = entry
+                .differences
+                .0
+                .iter()
+                .map(|d| format!("{}: {} → {}", d.field, d.before, d.after))
+                .collect::<Vec<_>>()
+                .join("\n");
+            let (time, kind) = (
+                self.organization.time_zone.sortable(&entry.created_at),
+                format!("{}.{}", entry.area, entry.action),
+            );
+            (
+                entry.id,
+                vec![
+                    time,
+                    entry.actor_name,
+                    entry.via.to_string(),
+                    entry.team_name.unwrap_or_default(),
+                    kind,
+                    entry.summary,
+                    changes,
+                ],
+            )
+        };
+        Ok(activity::before(conn, scope, filter, self.after).await?.into_iter().map(row).collect())
+    }
+
+    /// By the same function that the guards use. It goes by person, a chunk of them at a time.
+    async fn read_access(&self, conn: &mut Conn, mut after: i64) -> Result<Rows> {
+        loop {
+            let people = sql!(
+                "select id from users where organization_id = $1 and id > $2 and state = 'active' order by id limit 1000",
+                self.organization.id,
+                after
+            );
+            let people: Vec<UserId> = people.column(conn).await?;
+            let Some(last) = people.last().copied().map(i64::from) else {
+                return Ok(Vec::new());
+            };
+            let ties = sql!(
+                "select team_id, user_id from memberships where user_id in $1:ids and live_until > $now order by team_id",
+                crate::db::Json(&people)
+            );
+            let (ties, mut rows): (Vec<(TeamId, UserId)>, Rows) = (ties.all(conn).await?, Vec::new());
+            for of_team in ties.chunk_by(|a, b| a.0 == b.0).collect::<Vec<_>>() {
+                let team = access::queries::team(conn, TeamKey::Id(of_team[0].0)).await?;
+                let standings = access::queries::standings(
+                    conn,
+                    &team,
+                    &of_team.iter().map(|(_, user)| *user).collect::<Vec<_>>(),
+                )
+                .await?;
+                let words = Words::about(conn, &self.organization, &standings).await?;
+                for (user, standing) in &standings {
+                    let Ok(grants) = &standing.grants else { continue };
+                    let granted =
+                        grants.iter().map(|grant| words.grant(grant)).collect::<Vec<_>>().join("; ");
+                    let permissions = standing.granted.beyond(&Default::default()).join(" ");
+                    rows.push((
+                        user.id.into(),
+                        vec![
+                            user.name.clone(),
+                            user.address().into(),
+                            team.name.clone(),
+                            permissions,
+                            granted,
+                        ],
+                    ));
+                }
+            }
+            let ranked = sql!(
+                "select id, name, coalesce(email, ''), rank from users where id in $1:ids and rank <> 'user'",
+                crate::db::Json(&people)
+            );
+            for (id, name, email, rank) in ranked.all::<(i64, String, String, String)>(conn).await? {
+                rows.push((
+                    id,
+                    vec![name, email, "Every team".into(), "Everything".into(), format!("as {rank}")],
+                ));
+            }
+            rows.sort_by_key(|(id, _)| *id);
+            if !rows.is_empty() {
+                rows.push((last, Vec::new()));
+                return Ok(rows);
+            }
+            after = last;
+        }
+    }
+}

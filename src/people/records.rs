@@ -1,0 +1,111 @@
+//! Creating people and editing what is recorded about them.
+
+use super::within_reach;
+use crate::{
+    access::{self, Role, Superuser, User, Way},
+    accounts::{self, Details, NewUser},
+    audit::{Area, Change, Event},
+    db::{Conn, sql},
+    departments::Tree,
+    error::{Error, Result},
+    ids::{LimitId, UserId},
+    limits,
+    members::door::{self, Entrant, Entry},
+};
+
+/// A team's limit goes to its members only, so each of `limits` also brings them into its team.
+pub async fn create(organization: &Superuser, details: Details, limits: &[LimitId]) -> Result<User> {
+    let details = details.check()?;
+    let (mut change, organization) = organization.begin().await?;
+    let tree = Tree::load(&mut change, organization.id).await?;
+    must_fit(&mut change, &organization, &tree, &details, None).await?;
+    let facts = details.facts(&tree.path(&details.department));
+    let person = accounts::create(&mut change, NewUser::plain(details)).await?;
+    change.record(
+        Event::new(Area::Person, "created", format!("added {} to the organisation", person.name))
+            .person(person.id)
+            .differences(facts.created()),
+    );
+    give_limits(&mut change, &organization, person.id, limits).await?;
+    change.commit().await?;
+    Ok(person)
+}
+
+async fn give_limits(
+    change: &mut Change,
+    organization: &Superuser,
+    user: UserId,
+    wanted: &[LimitId],
+) -> Result<()> {
+    let found = limits::offered(change, organization.id, Some(wanted)).await?;
+    if wanted.iter().any(|id| found.iter().all(|limit| limit.id != *id)) {
+        return Err(Error::field("limits", "Choose among this organisation’s limits."));
+    }
+    let mut joined = Vec::new();
+    for limit in found {
+        let team = organization.in_team(change, limit.team_id).await?;
+        if !joined.contains(&team.id) {
+            let viewer = access::queries::role_named(change, &team, Role::VIEWER).await?;
+            door::admit(change, &team, Entry::Fresh(Way::Added), Entrant::new(user, viewer.as_ref())).await?;
+            joined.push(team.id);
+        }
+        limits::holders::assign(change, &team, limit.id, user).await?;
+    }
+    Ok(())
+}
+
+/// `edit` is given what is saved, inside the change. A new address ends their sessions and links.
+pub async fn update(
+    organization: &Superuser,
+    id: UserId,
+    opened: Option<i64>,
+    edit: impl FnOnce(Details) -> Details,
+) -> Result<()> {
+    let (mut change, organization) = organization.begin().await?;
+    within_reach(&mut change, &organization, id).await?;
+    let saved = accounts::profile(&mut change, id).await?;
+    let details = edit(saved.details.clone()).check()?;
+    let tree = Tree::load(&mut change, organization.id).await?;
+    must_fit(&mut change, &organization, &tree, &details, Some((id, &saved.details))).await?;
+    let facts = |details: &Details| details.facts(&tree.path(&details.department));
+    let differences = facts(&saved.details).edit(&facts(&details), saved.version, opened)?;
+    if details.email.is_empty() && saved.has_password {
+        return Err(Error::field("email", "They sign in with their address, so it cannot be empty."));
+    }
+    if !differences.is_empty() {
+        accounts::update_all(&mut change, &[(id, &details)]).await?;
+        if details.email != saved.details.email {
+            accounts::sign_out_everywhere(&mut change, id).await?;
+        }
+        change.record(
+            Event::new(Area::Person, "updated", format!("changed the details of {}", details.name))
+                .person(id)
+                .differences(differences),
+        );
+    }
+    change.commit().await
+}
+
+async fn must_fit(
+    conn: &mut Conn,
+    organization: &Superuser,
+    tree: &Tree,
+    details: &Details,
+    saved: Option<(UserId, &Details)>,
+) -> Result<()> {
+    let moved =
+        details.department.filter(|_| saved.is_none_or(|(_, saved)| saved.department != details.department));
+    if moved.is_some_and(|id| !tree.get(id).is_ok_and(|department| department.archived_at.is_none())) {
+        return Err(Error::field("department", "Choose one of this organisation’s departments."));
+    }
+    // Colleagues may share a phone, but someone with no address is known by theirs.
+    let others = sql!(
+        "select 1 from users where phone = $1 and email is null and +organization_id = $2",
+        details.phone,
+        organization.id
+    );
+    if details.email.is_empty() && others.when(" and id <> ?", saved.map(|(id, _)| id)).exists(conn).await? {
+        return Err(Error::field("phone", "Someone else is known by this number."));
+    }
+    Ok(())
+}
