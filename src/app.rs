@@ -16,6 +16,7 @@ use crate::{
         sessions,
     },
     activity::pages as activity,
+    api,
     checklists::{pages as checklists, runs::pages as runs},
     config::Settings,
     departments::pages as departments,
@@ -37,6 +38,7 @@ use crate::{
     state::App,
     tasks::{Run, Tidy, pages as tasks},
     teams::pages as teams,
+    tokens::pages as tokens,
     web::{self, Routes, assets, paths::*},
 };
 
@@ -55,6 +57,7 @@ pub fn router(app: &App) -> Router {
         .layer(DefaultBodyLimit::max(table::MAX_BYTES + 64 * 1024))
         .layer(csrf)
         .layer(CatchPanicLayer::custom(|_| Error::internal("a handler panicked").into_response()))
+        .layer(from_fn(api::explain))
         .layer(from_fn_with_state(app.clone(), web::edge::edge))
         .layer(CompressionLayer::new().quality(tower_http::CompressionLevel::Precise(4)))
         .with_state(app.clone())
@@ -69,7 +72,7 @@ pub fn routes(app: &App) -> Routes {
             .layer(from_fn_with_state(app.clone(), web::present))
             .layer(from_fn_with_state(app.clone(), sessions::identify))
     });
-    pages.get(HEALTH, health)
+    pages.merge(api::routes(app)).get(HEALTH, health)
 }
 
 pub fn worker(app: &App) -> Worker {
@@ -97,6 +100,7 @@ fn open_pages() -> Routes {
         .post(LOGOUT, entry::logout)
         .form(FORGOT_PASSWORD, entry::forgot_form, entry::forgot)
         .form(RESET_PASSWORD, entry::reset_form, entry::reset)
+        .get(API_DOCS, api::reference::show)
         .form(SIGN_UP, proof::sign_up_form, proof::sign_up)
         .form(PROVE_ADDRESS, proof::show, proof::redeem)
         .form(INVITATION, invitations::show, invitations::accept)
@@ -109,6 +113,8 @@ fn account_pages() -> Routes {
         .get(SESSIONS, account::list_sessions)
         .post(END_SESSION, account::end_session)
         .post(END_OTHER_SESSIONS, account::end_other_sessions)
+        .form(PERSONAL_TOKENS, tokens::index, tokens::create)
+        .form(REVOKE_PERSONAL_TOKEN, tokens::confirm_revoke, tokens::revoke)
         .post(VERIFY_ADDRESS, proof::ask_to_verify)
         // Finding a team
         .get(JOIN, onboarding::index)
@@ -127,6 +133,8 @@ fn organization_pages() -> Routes {
         .get(ORGANIZATION_TASK, tasks::of_organization)
         .get(ORGANIZATION_REQUESTS, onboarding::of_organization)
         .form(PROPOSAL, onboarding::review_proposal, onboarding::decide_proposal)
+        .form(SERVICE_TOKENS, tokens::index, tokens::create)
+        .form(REVOKE_SERVICE_TOKEN, tokens::confirm_revoke, tokens::revoke)
         .form(PERMISSIONS, permissions::index, permissions::create)
         .form(PERMISSION, permissions::edit, permissions::update)
         .post(DELETE_PERMISSION, permissions::delete)

@@ -38,6 +38,10 @@ pub struct Settings {
     #[arg(long, env = "MUSTER_SECRET_KEY", global = true, value_name = "KEY", hide_env_values = true)]
     pub secret_key: Option<String>,
 
+    /// Requests a minute for each API token, or off
+    #[arg(long, env = "MUSTER_API_RATE_LIMIT", global = true, value_name = "N", default_value = "60000")]
+    pub api_rate_limit: String,
+
     /// The least severe level that is logged
     #[arg(long, env = "MUSTER_LOG", global = true, value_name = "LEVEL", default_value = "info")]
     pub log: LogLevel,

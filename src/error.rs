@@ -20,6 +20,9 @@ pub enum Error {
     Forbidden(String),
     #[error("{0}")]
     Invalid(Problems),
+    /// Not even of the right shape.
+    #[error("{0}")]
+    Malformed(Problems),
     #[error("{message}")]
     Rule { code: &'static str, message: String },
     /// `differences` go from what is saved now to what was sent.
@@ -44,6 +47,10 @@ impl Error {
         let mut problems = Problems::default();
         problems.add(field, message);
         Self::Invalid(problems)
+    }
+
+    pub fn malformed(field: &'static str, message: impl Into<String>) -> Self {
+        Self::Malformed(Problems(vec![(field.into(), message.into())]))
     }
 
     pub fn internal(cause: impl Into<Cause>) -> Self {
@@ -77,7 +84,7 @@ impl From<serde_json::Error> for Error {
 }
 
 /// One field of a record, before and after.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Difference {
     pub field: String,
     pub before: String,

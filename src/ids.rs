@@ -17,5 +17,27 @@ crate::db::ids!(
     SessionId,
     TaskId,
     TeamId,
+    TokenId,
     UserId
 );
+
+/// The tables whose rows the APIs name by UUID.
+macro_rules! keyed {
+    ($($key:ident $table:literal,)+) => {
+        $(impl crate::db::Keyed for $key {
+            const TABLE: &str = $table;
+        })+
+    };
+}
+
+keyed! {
+    ChecklistId "checklists",
+    DepartmentId "departments",
+    InvitationId "invitations",
+    PermissionId "permissions",
+    RequestId "requests",
+    RoleId "roles",
+    RunId "runs",
+    TeamId "teams",
+    UserId "users",
+}

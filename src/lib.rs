@@ -6,6 +6,7 @@
 mod access;
 mod accounts;
 mod activity;
+mod api;
 mod app;
 mod audit;
 mod checklists;
@@ -38,6 +39,7 @@ mod state;
 mod tasks;
 mod teams;
 mod text;
+mod tokens;
 mod web;
 
 pub use cli::run;

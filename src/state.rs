@@ -12,6 +12,7 @@ use crate::{
     error::Result,
     mail::Mailer,
     secrets::Vault,
+    tokens::RateLimit,
 };
 
 #[derive(Clone)]
@@ -26,6 +27,7 @@ pub struct Shared {
     /// Rung after a commit that queued a job, so that it need not wait for the next poll.
     pub job_queued: Notify,
     pub before_commit: BeforeCommit,
+    pub rate_limit: RateLimit,
 }
 
 impl App {
@@ -34,6 +36,8 @@ impl App {
         let (base_url, from) = (settings.base_url()?, settings.mail_from()?);
         let mailer = settings.smtp_url().map(|url| Mailer::new(url, from)).transpose()?;
         let (postgres, key) = (settings.postgres_url()?, settings.secret_key()?);
+
+        let rate_limit = settings.api_rate_limit.trim().parse()?;
 
         let folder = &settings.data_dir;
         let unusable = |error| format!("cannot use MUSTER_DATA_DIR {}: {error}", folder.display());
@@ -52,6 +56,7 @@ impl App {
             db,
             clock: Clock::default(),
             before_commit,
+            rate_limit,
             vault,
             mailer,
             base_url,

@@ -91,6 +91,21 @@ create table sessions (
 );
 create index sessions_by_user on sessions (user_id);
 
+create table tokens (
+    id integer primary key autoincrement,
+    token_hash text not null unique,
+    organization_id bigint not null references organizations,
+    -- Null for a service token.
+    user_id bigint references users,
+    name text not null,
+    -- A JSON list.
+    scopes text not null,
+    created_at bigint not null,
+    expires_at bigint,
+    last_used_at bigint
+);
+create index tokens_by_owner on tokens (user_id, organization_id);
+
 create table password_resets (
     token_hash text primary key,
     user_id bigint not null references users,
@@ -256,6 +271,8 @@ create table invitations (
     mailed_token_hash text unique,
     copied_by bigint references users,
     copied_token_hash text unique,
+    -- Stands in for whichever of invited_by and copied_by is null. Revoking the token deletes its row.
+    service_id bigint,
     sent_at bigint not null,
     expires_at bigint not null,
     unique (team_id, email)

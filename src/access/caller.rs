@@ -4,18 +4,19 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{User, queries};
+use super::{Organization, Scope, Service, User, queries};
 use crate::{
     audit::{Author, Change, Event, Rehearsal, Via},
     db::Conn,
     error::{Error, Result},
-    ids::{OrganizationId, UserId},
+    ids::{OrganizationId, TokenId, UserId},
     state::App,
 };
 
 #[derive(Clone)]
 pub enum Actor {
     User(Arc<User>),
+    Service(Arc<Service>),
     /// A job or a command, by the name that the audit log shows.
     System(&'static str),
 }
@@ -34,6 +35,42 @@ impl Caller {
         Self { app: app.clone(), actor: Actor::User(user), via, rehearsal: None }
     }
 
+    pub fn of_service(app: &App, service: Arc<Service>, via: Via) -> Self {
+        Self { app: app.clone(), actor: Actor::Service(service), via, rehearsal: None }
+    }
+
+    pub fn through(self, via: Via) -> Self {
+        Self { via, ..self }
+    }
+
+    pub fn service(&self) -> Option<&Service> {
+        match &self.actor {
+            Actor::Service(service) => Some(service),
+            _ => None,
+        }
+    }
+
+    /// Their own. The system has none.
+    pub fn organization(&self) -> Result<&Organization> {
+        let own = self
+            .user()
+            .map(|user| &user.organization)
+            .or(self.service().map(|service| &service.organization));
+        own.ok_or(Error::SignedOut)
+    }
+
+    /// Only a service token can.
+    pub fn must_have(&self, scope: Scope) -> Result<()> {
+        if !self.service().is_some_and(|service| service.scopes.0.contains(&scope)) {
+            return Err(Error::Forbidden(format!("You need the scope {scope}.")));
+        }
+        Ok(())
+    }
+
+    pub fn is_rehearsing(&self) -> bool {
+        self.rehearsal.is_some()
+    }
+
     pub fn system(app: &App, name: &'static str, via: Via) -> Self {
         Self { app: app.clone(), actor: Actor::System(name), via, rehearsal: None }
     }
@@ -41,7 +78,7 @@ impl Caller {
     pub fn user(&self) -> Option<&User> {
         match &self.actor {
             Actor::User(user) => Some(user),
-            Actor::System(_) => None,
+            _ => None,
         }
     }
 
@@ -52,12 +89,13 @@ impl Caller {
     pub fn name(&self) -> &str {
         match &self.actor {
             Actor::User(user) => &user.name,
+            Actor::Service(service) => &service.name,
             Actor::System(name) => name,
         }
     }
 
     /// The same caller, whose changes run in full and are then rolled back.
-    pub(super) fn rehearsal(&self) -> Self {
+    pub fn rehearsal(&self) -> Self {
         Self { rehearsal: Some(Rehearsal::default()), ..self.clone() }
     }
 
@@ -68,7 +106,7 @@ impl Caller {
 
     /// For a job to go on in this caller's name.
     pub fn delegate(&self) -> Delegate {
-        Delegate { user: self.user_id(), via: self.via }
+        Delegate { user: self.user_id(), service: self.service().map(|service| service.id), via: self.via }
     }
 
     /// Opens a change, and reads the caller afresh now that no other change can intervene.
@@ -84,6 +122,9 @@ impl Caller {
             }
             caller.actor = Actor::User(Arc::new(user));
         }
+        if let Some(service) = self.service() {
+            queries::service(&mut conn, service.id).await?.ok_or(Error::SignedOut)?;
+        }
         Ok((caller.change(conn, organization), caller))
     }
 
@@ -98,15 +139,25 @@ impl Caller {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Delegate {
     user: Option<UserId>,
+    service: Option<TokenId>,
     via: Via,
 }
 
 impl Delegate {
-    pub async fn caller(&self, app: &App) -> Result<Caller> {
-        let Some(user) = self.user else {
-            return Ok(Caller::system(app, "Muster", self.via));
-        };
-        let user = queries::any_user(&mut app.read().await?, user).await?;
-        Ok(Caller::of_user(app, Arc::new(user), self.via))
+    /// Whoever issued something, as stored beside it. With neither, it was the system.
+    pub fn of(user: Option<UserId>, service: Option<TokenId>) -> Self {
+        Self { user, service, via: Via::Job }
+    }
+
+    pub async fn caller(&self, app: &App, conn: &mut Conn) -> Result<Caller> {
+        Ok(match (self.user, self.service) {
+            (Some(user), _) => Caller::of_user(app, Arc::new(queries::any_user(conn, user).await?), self.via),
+            (_, Some(id)) => Caller::of_service(
+                app,
+                Arc::new(queries::service(conn, id).await?.ok_or(Error::NotFound)?),
+                self.via,
+            ),
+            (None, None) => Caller::system(app, "Muster", self.via),
+        })
     }
 }

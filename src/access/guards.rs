@@ -8,7 +8,7 @@ use axum::{
 };
 
 use super::{
-    Caller, Operator, Organization, Permitted, SignedIn, Superuser, TeamCreator, TeamKey,
+    Caller, Operator, Organization, Permitted, Provisioner, SignedIn, Superuser, TeamCreator, TeamKey,
     need::{Member, Need},
     queries,
 };
@@ -36,14 +36,21 @@ pub async fn resolve_team(mut request: Request, next: Next) -> Result<Response> 
 
 /// The caller's own organisation, or the one that an operator names by `?organization=`.
 pub async fn organization_in(caller: &Caller, uri: &Uri) -> Result<Organization> {
-    let user = caller.user().ok_or(Error::SignedOut)?;
     let mut pairs = url::form_urlencoded::parse(uri.query().unwrap_or("").as_bytes());
-    match pairs.find(|(name, uuid)| name == "organization" && *uuid != user.organization.uuid) {
-        None => Ok(user.organization.clone()),
-        Some((_, uuid)) if user.is_operator() => {
+    match pairs.find(|(name, _)| name == "organization") {
+        Some((_, uuid)) => organization_named(caller, &uuid).await,
+        None => caller.organization().cloned(),
+    }
+}
+
+pub async fn organization_named(caller: &Caller, uuid: &str) -> Result<Organization> {
+    let (own, uuid) = (caller.organization()?, crate::db::stored_uuid(uuid).ok_or(Error::NotFound)?);
+    match caller.user() {
+        _ if uuid == own.uuid => Ok(own.clone()),
+        Some(user) if user.is_operator() => {
             queries::organization_by_uuid(&mut caller.app.read().await?, &uuid).await
         }
-        Some(_) => Err(Error::NotFound),
+        _ => Err(Error::NotFound),
     }
 }
 
@@ -100,5 +107,23 @@ impl<S: Sync> FromRequestParts<S> for Operator {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
         Self::check(caller(&parts.extensions)?)
+    }
+}
+
+impl<S: Sync> FromRequestParts<S> for Provisioner {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let caller = caller(&parts.extensions)?;
+        Self::check(caller, organization_in(caller, &parts.uri).await?)
+    }
+}
+
+/// For a handler whose operation does its own checking.
+impl<S: Sync> FromRequestParts<S> for Caller {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        caller(&parts.extensions).cloned()
     }
 }

@@ -13,11 +13,13 @@ mod standing;
 
 pub use self::{
     caller::{Actor, Caller, Delegate},
-    guards::{organization_in, resolve_team},
-    model::{LeftAs, Organization, Rank, Role, Team, TeamKind, TeamState, User, UserState, Way},
+    guards::{organization_in, organization_named, resolve_team},
+    model::{
+        LeftAs, Organization, Rank, Role, Scope, Service, Team, TeamKind, TeamState, User, UserState, Way,
+    },
     permission::{BUILT_IN, Catalog, PermissionSet},
     principal::Principal,
-    proofs::{Operator, Permitted, SignedIn, Superuser, TeamAccess, TeamCreator},
+    proofs::{Operator, Permitted, Provisioner, SignedIn, Superuser, TeamAccess, TeamCreator},
     queries::TeamKey,
     standing::{Bar, Grant, Source, Standing},
 };

@@ -5,8 +5,8 @@ use sqlx::FromRow;
 use super::PermissionSet;
 use crate::{
     clock::{Instant, Zone},
-    db::{Flag, words},
-    ids::{OrganizationId, RoleId, TeamId, UserId},
+    db::{Flag, Json, words},
+    ids::{OrganizationId, RoleId, TeamId, TokenId, UserId},
     money::Currency,
 };
 
@@ -71,6 +71,26 @@ impl User {
     pub fn address(&self) -> &str {
         self.email.as_deref().unwrap_or("")
     }
+}
+
+words! {
+    /// What a service token may do. All of them together are less than a superuser.
+    Scope {
+        Check = "check" "Ask whether anyone may do a thing.",
+        Spend = "spend" "Reserved for authorising spending. It allows nothing yet.",
+        Provision = "provision" "Manage people and departments, but not superusers.",
+        Manage = "manage" "Create teams, and do in each what an owner can. Not in the site team.",
+    }
+}
+
+/// A service token, as the one who is calling.
+#[derive(Clone, Debug, FromRow)]
+pub struct Service {
+    pub id: TokenId,
+    pub name: String,
+    pub scopes: Json<Vec<Scope>>,
+    #[sqlx(flatten)]
+    pub organization: Organization,
 }
 
 words! {

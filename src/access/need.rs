@@ -15,7 +15,7 @@ pub struct Member;
 
 impl Need for Member {
     fn is_met(team: &TeamAccess) -> bool {
-        team.is_member() || team.is_superuser()
+        team.is_member() || team.is_superuser() || team.caller.service().is_some()
     }
 
     fn wording() -> String {

@@ -4,7 +4,7 @@
 use std::{marker::PhantomData, ops::Deref, sync::Arc};
 
 use super::{
-    Actor, Caller, Organization, PermissionSet, Rank, Standing, Team, TeamKey, User,
+    Actor, Caller, Organization, PermissionSet, Rank, Scope, Standing, Team, TeamKey, TeamState, User,
     need::{self, Need},
     queries,
 };
@@ -37,6 +37,10 @@ impl TeamAccess {
 
     pub fn can<N: Need>(&self, _: N) -> bool {
         N::is_met(self)
+    }
+
+    pub fn must<N: Need>(&self) -> Result<()> {
+        N::is_met(self).then_some(()).ok_or_else(|| Error::Forbidden(format!("You need {}.", N::wording())))
     }
 
     pub fn is_member(&self) -> bool {
@@ -92,13 +96,30 @@ impl Permitted<need::Member> {
     pub async fn enter(conn: &mut Conn, caller: &Caller, key: TeamKey<'_>) -> Result<Self> {
         let (team, standing) = match &caller.actor {
             Actor::User(user) => queries::team_for(conn, key, user).await?,
+            Actor::Service(service) => {
+                let team = queries::team(conn, key).await?;
+                if team.organization_id != service.organization.id || team.deleted_at.is_some() {
+                    return Err(Error::NotFound);
+                }
+                caller.must_have(Scope::Manage)?;
+                // Licences, and who may create teams, stay with the superusers; so does a closed team.
+                if team.is_site() || team.state == TeamState::Closed {
+                    return Err(Error::Forbidden(
+                        "You need to be a superuser to act on the site team or a closed one.".into(),
+                    ));
+                }
+                let standing = Standing::manager(&team);
+                (team, standing)
+            }
             Actor::System(_) => {
                 let team = queries::team(conn, key).await?;
                 let standing = Standing::system(&team);
                 (team, standing)
             }
         };
-        if team.deleted_at.is_some() || !(standing.is_member() || standing.is_superuser) {
+        if team.deleted_at.is_some()
+            || !(standing.is_member() || standing.is_superuser || caller.service().is_some())
+        {
             return Err(Error::NotFound);
         }
         let organization = organization_for(conn, caller, team.organization_id).await?;
@@ -109,9 +130,7 @@ impl Permitted<need::Member> {
 
 impl<N: Need> Permitted<N> {
     pub fn require<M: Need>(&self) -> Result<Permitted<M>> {
-        if !M::is_met(self) {
-            return Err(Error::Forbidden(format!("You need {}.", M::wording())));
-        }
+        self.must::<M>()?;
         Ok(Permitted(self.0.clone(), PhantomData))
     }
 
@@ -159,7 +178,7 @@ impl SignedIn {
     pub fn check(caller: &Caller) -> Result<Self> {
         match &caller.actor {
             Actor::User(user) => Ok(Self { caller: caller.clone(), user: user.clone() }),
-            Actor::System(_) => Err(Error::Forbidden("Only a person can do this.".into())),
+            _ => Err(Error::Forbidden("Only a person can do this.".into())),
         }
     }
 
@@ -193,8 +212,8 @@ impl Superuser {
         match caller.user() {
             Some(user) if user.is_superuser_of(organization.id) => {}
             Some(user) if user.organization.id != organization.id => return Err(Error::NotFound),
-            Some(_) => return Err(Error::Forbidden("You need to be a superuser.".into())),
-            None => {}
+            None if caller.service().is_none() => {}
+            _ => return Err(Error::Forbidden("You need to be a superuser.".into())),
         }
         Ok(Self { caller: caller.clone(), organization })
     }
@@ -202,7 +221,15 @@ impl Superuser {
     pub async fn begin(&self) -> Result<(Change, Self)> {
         let (mut change, caller) = self.caller.begin(self.id).await?;
         let organization = organization_for(&mut change, &caller, self.id).await?;
-        Ok((change, Self::check(&caller, organization)?))
+        // A service token has this proof only as a `Provisioner`, and its scopes never change.
+        Ok((
+            change,
+            if caller.service().is_some() {
+                Self { caller, organization }
+            } else {
+                Self::check(&caller, organization)?
+            },
+        ))
     }
 
     pub async fn read(&self) -> Result<Conn> {
@@ -237,13 +264,17 @@ impl Superuser {
     }
 
     pub fn rank(&self) -> Rank {
-        self.caller.user().map_or(Rank::Operator, |user| user.rank)
+        match &self.caller.actor {
+            Actor::User(user) => user.rank,
+            Actor::Service(_) => Rank::User,
+            Actor::System(_) => Rank::Operator,
+        }
     }
 
     /// Nobody changes the account of someone who ranks higher.
     pub fn must_reach(&self, person: &User) -> Result<()> {
         if person.rank > self.rank() {
-            let message = format!("{} is an operator, so only an operator can do this.", person.name);
+            let message = format!("{} ranks above you, as {}.", person.name, person.rank);
             return Err(Error::Forbidden(message));
         }
         Ok(())
@@ -258,17 +289,51 @@ impl Deref for Superuser {
     }
 }
 
-/// Proof that the caller may create teams: a superuser, or holder of `team:create` in the site team.
+/// Proof that the caller may manage people and departments: a superuser, or a service token with
+/// the scope `provision`, which ranks as an ordinary user.
+pub struct Provisioner(Superuser);
+
+impl Provisioner {
+    pub fn check(caller: &Caller, organization: Organization) -> Result<Self> {
+        if caller.service().is_some_and(|service| service.organization.id == organization.id) {
+            return caller
+                .must_have(Scope::Provision)
+                .map(|()| Self(Superuser { caller: caller.clone(), organization }));
+        }
+        Superuser::check(caller, organization).map(Self)
+    }
+}
+
+impl Deref for Provisioner {
+    type Target = Superuser;
+
+    fn deref(&self) -> &Superuser {
+        &self.0
+    }
+}
+
+/// Proof that the caller may create teams: a superuser, a holder of `team:create` in the site
+/// team, or a service token with the scope `manage`.
 pub struct TeamCreator {
     pub caller: Caller,
     pub organization: Organization,
-    site: Permitted<need::CreateTeams>,
+    standing: Standing,
 }
 
 impl TeamCreator {
     pub async fn check(conn: &mut Conn, caller: &Caller, organization: OrganizationId) -> Result<Self> {
-        match Permitted::enter(conn, caller, TeamKey::SiteOf(organization)).await {
-            Ok(site) if site.can(need::CreateTeams) => Ok(Self::of(site.require()?)),
+        let site = TeamKey::SiteOf(organization);
+        if let Some(service) = caller.service().filter(|service| service.organization.id == organization) {
+            caller.must_have(Scope::Manage)?;
+            let standing = Standing::manager(&queries::team(conn, site).await?);
+            return Ok(Self { caller: caller.clone(), organization: service.organization.clone(), standing });
+        }
+        match Permitted::enter(conn, caller, site).await {
+            Ok(site) if site.can(need::CreateTeams) => Ok(Self {
+                caller: caller.clone(),
+                organization: site.organization.clone(),
+                standing: site.standing.clone(),
+            }),
             Ok(_) | Err(Error::NotFound) => Err(Error::Forbidden(
                 "You need to be a superuser, or to hold team:create in the site team.".into(),
             )),
@@ -277,8 +342,9 @@ impl TeamCreator {
     }
 
     pub async fn begin(&self) -> Result<(Change, Self)> {
-        let (change, site) = self.site.begin().await?;
-        Ok((change, Self::of(site)))
+        let (mut change, caller) = self.caller.begin(self.organization.id).await?;
+        let creator = Self::check(&mut change, &caller, self.organization.id).await?;
+        Ok((change, creator))
     }
 
     /// The right to seat the first owner of a team that this proof has just created.
@@ -286,8 +352,9 @@ impl TeamCreator {
         TeamAccess::unlimited(&self.caller, &self.organization, team)
     }
 
-    fn of(site: Permitted<need::CreateTeams>) -> Self {
-        Self { caller: site.caller.clone(), organization: site.organization.clone(), site }
+    /// For anything else that is done to such a team, what they hold in the site team counts.
+    pub fn about(&self, team: Team) -> TeamAccess {
+        TeamAccess { standing: self.standing.clone(), ..self.founding(team) }
     }
 }
 
@@ -318,7 +385,7 @@ impl Deref for Operator {
 
 /// Costs no statement in the usual case, where it is the caller's own.
 async fn organization_for(conn: &mut Conn, caller: &Caller, id: OrganizationId) -> Result<Organization> {
-    match caller.user().map(|user| &user.organization) {
+    match caller.organization().ok() {
         Some(own) if own.id == id => Ok(own.clone()),
         _ => queries::organization(conn, id).await,
     }

@@ -2,11 +2,15 @@
 
 use sqlx::FromRow;
 
-use super::{Catalog, Organization, PermissionSet, Principal, Role, Standing, Team, User, standing::Ties};
+use super::{
+    Catalog, Organization, PermissionSet, Principal, Role, Service, Standing, Team, TeamKind, TeamState,
+    User, standing::Ties,
+};
 use crate::{
-    db::{Conn, Json, Sql, sql},
+    clock::Instant,
+    db::{self, Conn, Json, Sql, sql},
     error::{Error, Result},
-    ids::{OrganizationId, RoleId, TeamId, UserId},
+    ids::{OrganizationId, RoleId, TeamId, TokenId, UserId},
     text,
 };
 
@@ -51,6 +55,13 @@ macro_rules! ties_columns {
 
 /// The columns of a [`User`], from `users u` and `organizations o`.
 pub const USER_COLUMNS: &str = user_columns!();
+
+/// The columns of a [`Service`], and where they come from. Its token is called `k`.
+pub const SERVICE: &str = concat!(
+    "k.id, k.name, k.scopes, ",
+    organization_columns!(),
+    " from tokens k join organizations o on o.id = k.organization_id"
+);
 
 const USERS: &str =
     concat!("select ", user_columns!(), " from users u join organizations o on o.id = u.organization_id");
@@ -97,13 +108,16 @@ pub async fn people_like(
             return Ok(exact);
         }
     }
+    if let Some(uuid) = db::stored_uuid(typed) {
+        return people.with(" and u.uuid = ?", uuid).all(conn).await;
+    }
     if let Ok(phone) = text::phone(typed) {
         return people.with(" and u.phone = ?", phone).all(conn).await;
     }
     people.search("u.search", typed).push(" order by u.name_key, u.id limit 8").all(conn).await
 }
 
-/// The one person whom a picker's text names, by whole address, phone or name. Empty means nobody.
+/// The one person whom a picker's text names, by id, whole address, phone or name. Empty means nobody.
 pub async fn pick(
     conn: &mut Conn,
     organization: OrganizationId,
@@ -115,8 +129,8 @@ pub async fn pick(
     }
     let (key, email) = (text::fold(typed), text::email(typed).ok());
     let mut people = people_like(conn, organization, team, typed).await?;
-    let by_phone = text::phone(typed).is_ok();
-    people.retain(|user| by_phone || email.is_some() && user.email == email || text::fold(&user.name) == key);
+    let exact = text::phone(typed).is_ok() || db::stored_uuid(typed).is_some();
+    people.retain(|user| exact || email.is_some() && user.email == email || text::fold(&user.name) == key);
     let place = if team.is_some() { "this team" } else { "the organisation" };
     match people.len() {
         1 => Ok(people.pop()),
@@ -130,6 +144,7 @@ pub enum TeamKey<'a> {
     Id(TeamId),
     /// Its slug now, or one that it had.
     Slug(&'a str),
+    Uuid(&'a str),
     SiteOf(OrganizationId),
 }
 
@@ -140,6 +155,7 @@ impl TeamKey<'_> {
             Self::Slug(slug) => {
                 teams.with(" where t.id = (select team_id from team_slugs where slug = ?)", slug)
             }
+            Self::Uuid(uuid) => teams.with(" where t.uuid = ?", db::stored_uuid(uuid)),
             Self::SiteOf(id) => teams.with(" where t.organization_id = ? and t.kind = 'site'", id),
         }
     }
@@ -150,18 +166,99 @@ pub async fn team(conn: &mut Conn, key: TeamKey<'_>) -> Result<Team> {
     key.narrow(sql!(TEAMS)).one(conn).await
 }
 
-/// A team and one person's standing in it, in one statement.
-pub async fn team_for(conn: &mut Conn, key: TeamKey<'_>, user: &User) -> Result<(Team, Standing)> {
+#[derive(FromRow)]
+struct TeamRow {
+    #[sqlx(flatten)]
+    team: Team,
+    #[sqlx(flatten)]
+    ties: Ties,
+}
+
+/// Someone's standing in each of the first thousand teams where they have a live membership.
+pub async fn places_of(conn: &mut Conn, user: &User) -> Result<Vec<(Team, Standing)>> {
+    let rows: Vec<TeamRow> = sql!("from memberships m join teams t on t.id = m.team_id where m.user_id = $1 and m.live_until > $now order by t.id limit 1000", user.id)
+        .after(concat!("select ", team_columns!(), ", ", ties_columns!()))
+        .all(conn)
+        .await?;
+    let with_standing = |TeamRow { team, ties }| {
+        let standing = Standing::of(user, &team, &ties, conn.now);
+        (team, standing)
+    };
+    Ok(rows.into_iter().map(with_standing).collect())
+}
+
+/// How a question names a user or a team.
+pub enum Named {
+    Key(i64),
+    Uuid(String),
+    /// An address, or a slug.
+    Text(String),
+}
+
+/// A user and, if their organisation has that team, their standing there and whether they were ever
+/// in it. It is one statement, as other programs ask it before all that they do.
+pub async fn ask(
+    conn: &mut Conn,
+    user: &Named,
+    team: &Named,
+) -> Result<Option<(User, Option<(Standing, bool)>)>> {
     #[derive(FromRow)]
     struct Row {
         #[sqlx(flatten)]
-        team: Team,
+        user: User,
         #[sqlx(flatten)]
         ties: Ties,
+        team_id: Option<TeamId>,
+        kind: Option<TeamKind>,
+        team_state: Option<TeamState>,
+        closes_at: Option<Instant>,
+        deleted_at: Option<Instant>,
     }
+    let found = sql!(concat!(
+        "select ", user_columns!(), ", ", ties_columns!(), ", t.id as team_id, t.kind, t.closes_at, t.deleted_at,
+             case when t.closes_at <= $now then 'closed' else t.state end as team_state
+         from users u join organizations o on o.id = u.organization_id left join teams t on +t.organization_id = o.id and "
+    ));
+    let found = match team {
+        Named::Key(id) => found.with("t.id = ?", id),
+        Named::Uuid(uuid) => found.with("t.uuid = ?", uuid),
+        Named::Text(slug) => found.with("t.id = (select team_id from team_slugs where slug = ?)", slug),
+    }
+    .push(" left join memberships m on m.user_id = u.id and m.team_id = t.id");
+    let found = match user {
+        Named::Key(id) => found.with(" where u.id = ?", id),
+        Named::Uuid(uuid) => found.with(" where u.uuid = ?", uuid),
+        Named::Text(email) => found.with(" where u.email = ?", email),
+    };
+    let Some(Row { user, ties, team_id, kind, team_state, closes_at, deleted_at }) =
+        found.optional(conn).await?
+    else {
+        return Ok(None);
+    };
+    let standing = team_id.zip(kind).zip(team_state).map(|((id, kind), state)| {
+        // A standing does not depend on a team's names or its seats.
+        let (organization_id, name, slug) = (user.organization.id, String::new(), String::new());
+        let team =
+            Team { id, organization_id, name, slug, kind, state, closes_at, seat_limit: None, deleted_at };
+        (Standing::of(&user, &team, &ties, conn.now), ties.exist())
+    });
+    Ok(Some((user, standing)))
+}
+
+/// `None` once it is revoked or has expired.
+pub async fn service(conn: &mut Conn, id: TokenId) -> Result<Option<Service>> {
+    sql!("select ", id)
+        .push(SERVICE)
+        .push(" where k.id = $1 and (k.expires_at is null or k.expires_at > $now)")
+        .optional(conn)
+        .await
+}
+
+/// A team and one person's standing in it, in one statement.
+pub async fn team_for(conn: &mut Conn, key: TeamKey<'_>, user: &User) -> Result<(Team, Standing)> {
     let teams = sql!("from teams t left join memberships m on m.team_id = t.id and m.user_id = $1", user.id)
         .after(concat!("select ", team_columns!(), ", ", ties_columns!()));
-    let Row { team, ties } = key.narrow(teams).one(conn).await?;
+    let TeamRow { team, ties } = key.narrow(teams).one(conn).await?;
     let standing = Standing::of(user, &team, &ties, conn.now);
     Ok((team, standing))
 }

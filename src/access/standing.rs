@@ -83,6 +83,11 @@ impl Standing {
         Self::new(team, Err(Bar::NeverJoined), true)
     }
 
+    /// That of a service token with the scope `manage`: it holds every permission, but no rank.
+    pub(super) fn manager(team: &Team) -> Self {
+        Self { is_superuser: false, ..Self::system(team) }
+    }
+
     fn new(team: &Team, grants: Result<Vec<Grant>, Bar>, is_superuser: bool) -> Self {
         let mut granted = PermissionSet::default();
         grants.iter().flatten().for_each(|grant| granted.add(&grant.permissions));
@@ -108,6 +113,10 @@ impl Standing {
 }
 
 impl Ties {
+    pub fn exist(&self) -> bool {
+        self.membership_id.is_some()
+    }
+
     fn grants(&self, team: &Team) -> Vec<Grant> {
         let mut grants = Vec::new();
         for (lines, source) in [

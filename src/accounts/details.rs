@@ -34,8 +34,15 @@ pub struct Details {
 }
 
 /// The columns of [`Details`], from `users u`.
-pub const DETAILS: &str = "u.name, u.given_name, u.family_name, coalesce(u.email, '') as email, coalesce(u.phone, '') as phone,
-    coalesce(u.username, '') as username, coalesce(u.external_id, '') as external_id, u.department_id as department";
+macro_rules! detail_columns {
+    () => {
+        "u.name, u.given_name, u.family_name, coalesce(u.email, '') as email, coalesce(u.phone, '') as phone,
+         coalesce(u.username, '') as username, coalesce(u.external_id, '') as external_id, u.department_id as department"
+    };
+}
+pub(crate) use detail_columns;
+
+pub const DETAILS: &str = detail_columns!();
 
 impl Details {
     pub fn named(name: &str, email: &str) -> Self {

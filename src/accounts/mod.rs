@@ -12,6 +12,7 @@ mod throttle;
 use serde::Deserialize;
 use validator::Validate;
 
+pub(crate) use self::details::detail_columns;
 pub use self::{
     details::{DETAILS, Details, NewUser, create_all, update_all},
     passwords::PasswordHash,
@@ -97,7 +98,10 @@ pub async fn change_password(user: &SignedIn, client: &str, input: PasswordChang
     };
 
     let (mut change, user) = user.begin().await?;
-    set_password(&mut change, &user, &hash).await?;
+    // Their programs go on working: they have shown that the account is still theirs.
+    queries::void_credentials(&mut change, user.id).await?;
+    queries::set_password(&mut change, user.id, &hash).await?;
+    throttle::forgive(&mut change, user.address()).await?;
     change.record(Event::new(Area::Person, "password_changed", "changed their password").person(user.id));
     let user = access::queries::any_user(&mut change, user.id).await?;
     change.commit().await?;
@@ -111,8 +115,9 @@ pub async fn set_password(change: &mut Change, user: &User, hash: &PasswordHash)
     queries::set_password(change, user.id, hash).await
 }
 
-/// Ends a person's sessions and reset links.
+/// Ends a person's sessions, reset links and tokens.
 pub async fn sign_out_everywhere(change: &mut Change, user: UserId) -> Result<()> {
+    queries::delete_tokens(change, user).await?;
     queries::void_credentials(change, user).await
 }
 

@@ -107,3 +107,8 @@ pub(super) async fn reset(conn: &mut Conn, token: &str) -> Result<Option<Reset>>
     .optional(conn)
     .await
 }
+
+pub(super) async fn delete_tokens(conn: &mut Conn, user: UserId) -> Result<()> {
+    sql!("delete from tokens where user_id = $1", user).run(conn).await?;
+    Ok(())
+}

@@ -48,6 +48,10 @@ pub type Auth = axum_login::AuthSession<Store>;
 /// The layers are made for each request, around a [`Store`] of its own. That lets the store read
 /// the session and its user in one statement, and report a database failure as what it is.
 pub async fn identify(State(app): State<App>, client: Client, request: Request, next: Next) -> Response {
+    if request.extensions().get::<Caller>().is_some() {
+        // A token has already said who it is.
+        return next.run(request).await;
+    }
     let store = Store(Arc::new(Visit {
         app: app.clone(),
         client,

@@ -11,12 +11,16 @@ use crate::{
     clock::{Day, Instant},
     db::{Conn, Json, Page, Sql, Window, sql},
     error::{Difference, Error, Result},
-    ids::UserId,
+    ids::{TeamId, UserId},
 };
 
 #[derive(FromRow)]
 pub struct Entry {
     pub id: i64,
+    pub uuid: String,
+    pub actor_id: Option<UserId>,
+    pub person_id: Option<UserId>,
+    pub team_id: Option<TeamId>,
     pub area: Area,
     pub action: String,
     pub actor_name: String,
@@ -64,13 +68,18 @@ impl Scope {
 
 const ENTRY: &str =
     "select e.id, e.actor_name, e.via, e.area, e.action, e.summary, e.differences, e.created_at,
-    (select name from teams where id = e.team_id) as team_name";
+    e.uuid, e.actor_id, e.person_id, e.team_id, (select name from teams where id = e.team_id) as team_name";
 
 /// Newest first, and uncounted: a log only grows.
 pub async fn list(scope: &Scope, filter: &ActivityFilter, window: Window) -> Result<Page<Entry>> {
     events(scope, filter)?
         .uncounted_page(&mut scope.caller().app.read().await?, ENTRY, "e.id desc", window)
         .await
+}
+
+/// With the total, for a program that asks for it.
+pub async fn counted(scope: &Scope, filter: &ActivityFilter, window: Window) -> Result<Page<Entry>> {
+    events(scope, filter)?.page(&mut scope.caller().app.read().await?, ENTRY, "e.id desc", window).await
 }
 
 /// The next thousand, for reading the whole log while it grows.

@@ -11,6 +11,7 @@ words! {
     Via {
         Web = "web" "the console",
         CommandLine = "cli" "the command line",
+        Api = "api" "the API",
         Job = "job" "a background job",
     }
 }
@@ -28,6 +29,7 @@ words! {
         Limit = "limit" "Limits",
         Person = "person" "People",
         Department = "department" "Departments",
+        Token = "token" "API tokens",
         Organization = "organization" "Organisation",
     }
 }

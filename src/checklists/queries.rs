@@ -14,6 +14,7 @@ use crate::{
 #[derive(FromRow)]
 pub struct Checklist {
     pub id: ChecklistId,
+    pub uuid: String,
     pub name: String,
     pub description: String,
     position: i64,
@@ -23,7 +24,7 @@ pub struct Checklist {
     pub open_runs: i64,
 }
 
-const CHECKLIST: &str = "select c.id, c.name, c.description, c.position, c.archived_at, c.version,
+const CHECKLIST: &str = "select c.id, c.uuid, c.name, c.description, c.position, c.archived_at, c.version,
     (select count(*) from checklist_items where checklist_id = c.id) as items,
     (select count(*) from runs where checklist_id = c.id and finished_at is null) as open_runs";
 

@@ -4,16 +4,14 @@ use std::{
     collections::BTreeMap,
     io::{Read, Write},
     path::PathBuf,
-    sync::Arc,
 };
 
 use clap::{Args, Subcommand};
 use encoding_rs::Encoding;
 
-use super::{Failure, Outcome, users::find_user};
+use super::{Failure, Outcome, users::acting_as};
 use crate::{
-    access::{Caller, Permitted, Superuser, TeamKey},
-    audit::Via,
+    access::{Permitted, Superuser, TeamKey},
     error::Error,
     imports::{self, Draft, Planner, Target, columns, table},
     state::App,
@@ -102,12 +100,8 @@ impl ImportCommand {
 
 impl People {
     async fn target(&self, app: &App) -> Result<Target, Failure> {
-        let user = find_user(app, &self.actor).await?;
-        if !user.is_active() {
-            return Err(Failure(format!("{} is {}", user.address(), user.state)));
-        }
-        let (organization, caller) =
-            (user.organization.clone(), Caller::of_user(app, Arc::new(user), Via::CommandLine));
+        let caller = acting_as(app, &self.actor).await?;
+        let organization = caller.organization()?.clone();
         let Some(slug) = &self.team else {
             return Ok(Target::Organization(Superuser::check(&caller, organization)?));
         };

@@ -40,6 +40,9 @@ enum Command {
     /// Manage accounts
     #[command(subcommand)]
     User(users::UserCommand),
+    /// Manage API tokens
+    #[command(subcommand)]
+    Token(users::TokenCommand),
     /// Bring in data from a file
     #[command(subcommand)]
     Import(import::ImportCommand),
@@ -91,6 +94,7 @@ async fn dispatch(Cli { command, settings }: Cli) -> Outcome {
         Command::Demo(demo) => demo.run(settings).await,
         Command::Setup(setup) => with_app(&settings, async |app| setup.run(app).await).await,
         Command::Import(command) => with_app(&settings, async |app| command.run(app).await).await,
+        Command::Token(command) => with_app(&settings, async |app| command.run(app).await).await,
         Command::User(command) => with_app(&settings, async |app| command.run(app).await).await,
     }
 }

@@ -1,16 +1,17 @@
-//! `muster setup` and `muster user`.
+//! `muster setup`, `muster user` and `muster token`.
 
 use clap::{Args, Subcommand};
 
 use super::{Failure, Outcome};
 use crate::{
-    access::{self, Caller, Superuser, User},
+    access::{self, Caller, SignedIn, Superuser, User},
     accounts::{PasswordHash, resets},
     audit::Via,
     organizations::{self, SetupInput},
     secrets,
     state::App,
     text,
+    tokens::{self, Owner, TokenInput},
 };
 
 #[derive(Args)]
@@ -88,11 +89,46 @@ impl UserCommand {
     }
 }
 
+#[derive(Subcommand)]
+pub enum TokenCommand {
+    /// Make a personal token, and print it alone on standard output
+    Create {
+        /// Whom it acts as
+        #[arg(long, value_name = "ADDR")]
+        email: String,
+
+        /// What it is for
+        #[arg(long)]
+        name: String,
+
+        /// Let it expire after this many days [default: never]
+        #[arg(long, value_name = "N")]
+        days: Option<u32>,
+    },
+}
+
+impl TokenCommand {
+    pub async fn run(self, app: &App) -> Outcome {
+        let Self::Create { email, name, days } = self;
+        let owner = Owner::Person(SignedIn::check(&acting_as(app, &email).await?)?);
+        println!("{}", tokens::create(&owner, TokenInput { name, days, scopes: Vec::new() }).await?);
+        Ok(())
+    }
+}
+
 fn command_line(app: &App) -> Caller {
     Caller::system(app, "The command line", Via::CommandLine)
 }
 
-pub async fn find_user(app: &App, typed: &str) -> Result<User, Failure> {
+/// The command line, with one person's rights and in their name.
+pub async fn acting_as(app: &App, email: &str) -> Result<Caller, Failure> {
+    match find_user(app, email).await? {
+        user if user.is_active() => Ok(Caller::of_user(app, user.into(), Via::CommandLine)),
+        user => Err(Failure(format!("{} is {}", user.address(), user.state))),
+    }
+}
+
+async fn find_user(app: &App, typed: &str) -> Result<User, Failure> {
     let email = text::email(typed)?;
     let user = access::queries::user_by_email(&mut app.read().await?, &email).await?;
     user.ok_or_else(|| Failure(format!("nobody has the address {email}")))

@@ -1,5 +1,6 @@
 //! Pools and transactions: the only place that knows which engine is in use.
 
+mod keys;
 mod migrations;
 mod page;
 mod scope;
@@ -12,9 +13,10 @@ use sqlx::{Any, AnyConnection, AnyPool, Connection, Transaction, any::AnyPoolOpt
 
 use self::scope::Reader;
 pub use self::{
+    keys::{Keyed, Uuids, key_of, keys_of, stored_uuid},
     page::{Page, Window},
-    scope::{for_request, statements},
-    sql::Sql,
+    scope::{for_request, keep_reader, statements},
+    sql::{Sql, escape_like},
     values::{Bind, Flag, Json, Value},
 };
 pub(crate) use self::{

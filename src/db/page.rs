@@ -43,6 +43,15 @@ impl<T> Page<T> {
         self.window.offset() + self.items.len() as i64
     }
 
+    pub fn map<U>(self, show: impl FnMut(T) -> U) -> Page<U> {
+        Page {
+            items: self.items.into_iter().map(show).collect(),
+            window: self.window,
+            has_more: self.has_more,
+            total: self.total,
+        }
+    }
+
     /// One page of a list that is whole in memory.
     pub fn cut(all: Vec<T>, window: Window) -> Self {
         let total = Some(all.len() as i64);

@@ -6,7 +6,7 @@ use sqlx::{Any, AnyConnection, pool::PoolConnection};
 
 struct Scope {
     statements: Cell<u32>,
-    keeps_reader: bool,
+    keeps_reader: Cell<bool>,
     spare: Cell<Option<PoolConnection<Any>>>,
 }
 
@@ -18,7 +18,15 @@ tokio::task_local! {
 /// share one connection, as each return to the pool costs a round trip. That is only for requests
 /// that wait for nothing but the database: not for an upload, a password hash or the writer.
 pub fn for_request<F: Future>(keeps_reader: bool, request: F) -> impl Future<Output = F::Output> {
-    SCOPE.scope(Scope { statements: Cell::new(0), keeps_reader, spare: Cell::new(None) }, request)
+    SCOPE.scope(
+        Scope { statements: Cell::new(0), keeps_reader: Cell::new(keeps_reader), spare: Cell::new(None) },
+        request,
+    )
+}
+
+/// For a request that has turned out to be one of those.
+pub fn keep_reader() {
+    let _ = SCOPE.try_with(|scope| scope.keeps_reader.set(true));
 }
 
 pub fn statements() -> u32 {
@@ -44,6 +52,6 @@ impl Reader {
 
 impl Drop for Reader {
     fn drop(&mut self) {
-        let _ = SCOPE.try_with(|scope| scope.spare.set(self.0.take().filter(|_| scope.keeps_reader)));
+        let _ = SCOPE.try_with(|scope| scope.spare.set(self.0.take().filter(|_| scope.keeps_reader.get())));
     }
 }

@@ -72,7 +72,7 @@ impl Sql {
     /// Demands that the folded `column` contain every word that was typed.
     pub fn search(mut self, column: &'static str, typed: &str) -> Self {
         for word in text::fold(typed).split_whitespace().take(8) {
-            let word = word.replace('!', "!!").replace('%', "!%").replace('_', "!_");
+            let word = escape_like(word);
             self = self.push(" and ").push(column).with(" like ? escape '!'", format!("%{word}%"));
         }
         self
@@ -136,6 +136,11 @@ impl Sql {
         }
         Ok(sqlx::query_with(AssertSqlSafe(text), arguments))
     }
+}
+
+/// For a pattern that is followed by `escape '!'`.
+pub fn escape_like(text: &str) -> String {
+    text.replace('!', "!!").replace('%', "!%").replace('_', "!_")
 }
 
 /// Rewrites the module's own spellings for `engine`. `$now` is parameter number `last`.

@@ -19,6 +19,7 @@ use crate::{
     secrets,
     state::App,
     teams::{self, Founder, SeatLimitInput, TeamInput},
+    tokens::{self, Owner, TokenInput},
 };
 
 /// Name, and the part of the address before the `@`. The first is the operator.
@@ -87,11 +88,14 @@ pub async fn fill(app: &App, users: usize, teams: usize) -> Result<String> {
     structure::ask(&company).await?;
     app.clock.set(today);
     crowd::add(&company, users, teams).await?;
+    let input = TokenInput { name: "Door system".into(), days: Some(90), scopes: vec![access::Scope::Check] };
+    let token = tokens::create(&Owner::Organization(company.superuser()?), input).await?;
     app.db.analyze().await?;
     Ok(format!(
         "This is sample data, gone when you stop it. Sign in with the password {password} as:\n\n  \
          olivia@example.com  superuser\n  amara@example.com   team admin\n  victor@example.com  viewer\n  \
-         nina@example.com    newcomer, in no team yet\n"
+         nina@example.com    newcomer, in no team yet\n\n\
+         A service token for /api/check: {token}\n"
     ))
 }
 

@@ -21,6 +21,7 @@ use crate::{
 
 pub const MAX_DEPARTMENTS: usize = 2_000;
 pub const MAX_DEPTH: usize = 12;
+pub const CHOOSE_ONE: &str = "Choose one of this organisation’s departments.";
 const MAX_MANAGERS: usize = 20;
 
 #[derive(Default, Deserialize, Validate)]
@@ -55,7 +56,7 @@ impl DepartmentInput {
             Some(Ok(parent)) if parent.archived_at.is_some() => {
                 problems.add("parent", "That department is archived.")
             }
-            Some(Err(_)) => problems.add("parent", "Choose one of this organisation’s departments."),
+            Some(Err(_)) => problems.add("parent", CHOOSE_ONE),
             _ if tree.upward(self.parent).count() + height.unwrap_or(0) >= MAX_DEPTH => {
                 problems.add("parent", format!("Departments can be at most {MAX_DEPTH} deep."));
             }

@@ -16,6 +16,8 @@ pub struct Summary {
     /// Active, and in this very department.
     pub people: i64,
     pub managers: Option<String>,
+    /// Separated by spaces.
+    pub manager_uuids: Option<String>,
     pub team_slug: Option<String>,
 }
 
@@ -24,6 +26,8 @@ pub async fn summaries(conn: &mut Conn, ids: &[DepartmentId]) -> Result<Vec<Summ
         "select d.id, (select count(*) from users where department_id = d.id and state = 'active') as people,
              (select string_agg(u.name, ', ') from department_managers dm join users u on u.id = dm.user_id
               where dm.department_id = d.id and u.state = 'active') as managers,
+             (select string_agg(u.uuid, ' ') from department_managers dm join users u on u.id = dm.user_id
+              where dm.department_id = d.id and u.state = 'active') as manager_uuids,
              (select min(slug) from teams where department_id = d.id and deleted_at is null) as team_slug
          from departments d where d.id in $1:ids",
         Json(ids)

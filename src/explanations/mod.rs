@@ -1,5 +1,6 @@
 //! Why someone has a permission, or has none: a [`Standing`], which the guards go by, in words.
 
+pub mod check;
 pub mod pages;
 
 use crate::{
@@ -62,7 +63,11 @@ impl Words {
 
     /// Why the team gives them nothing, if it does not.
     pub fn bar(&self, standing: &Standing) -> Option<String> {
-        Some(match standing.grants.as_ref().err()? {
+        Some(Self::reason(standing.grants.as_ref().err()?, &self.zone))
+    }
+
+    fn reason(bar: &Bar, zone: &Zone) -> String {
+        match bar {
             Bar::NotActive(state) => format!("They are {state}."),
             Bar::TeamDeleted => "The team is deleted.".into(),
             Bar::TeamClosed => "The team is closed.".into(),
@@ -72,9 +77,9 @@ impl Words {
             Bar::Left(LeftAs::Unmatched) => {
                 "They were in this team by a rule that no longer matches them.".into()
             }
-            Bar::Ended(end) => format!("Their membership ended on {}.", self.zone.until(end)),
+            Bar::Ended(end) => format!("Their membership ended on {}.", zone.until(end)),
             Bar::BareSeat => "They have a seat in the site team, which by itself carries no role.".into(),
-        })
+        }
     }
 }
 

@@ -57,13 +57,7 @@ impl Facts {
         .all(conn)
         .await?;
         let rule = |Stored { id, team_id: team, team_state, name, title, in_step, entries }| {
-            let list = |list: List| {
-                let listed = lines(&entries).filter(|fields| fields[0] == list.code());
-                let mut principals: Vec<Principal> =
-                    listed.filter_map(|fields| fields[1].parse().ok()).collect();
-                principals.sort();
-                principals
-            };
+            let list = |list| super::queries::listed(&entries, list);
             let principal = Principal::Group((team != site).then_some(team), name);
             (
                 id,

@@ -10,7 +10,7 @@ use super::{
     rules::{Rule, Subject},
 };
 use crate::{
-    access::{Caller, LeftAs, Permitted, Principal, TeamAccess, TeamKey, need},
+    access::{self, Caller, LeftAs, Permitted, Principal, Superuser, TeamAccess, TeamKey, need},
     audit::Change,
     db::{Conn, sql},
     error::{Error, Result},
@@ -18,6 +18,38 @@ use crate::{
     members::{Claim, Room, door, invitations},
     tasks::{self, Bulk, CHUNK, Line, Outcome},
 };
+
+/// The rules' own right to let someone in, which needs no sponsor.
+pub async fn by_the_rules(change: &mut Change, team: TeamId) -> Result<TeamAccess> {
+    let (app, organization) = (change.app.clone(), change.organization_id);
+    Superuser::system(change, &app, super::settle::ACTOR, organization).await?.in_team(change, team).await
+}
+
+/// [`join`] for `user`, by someone who manages the team's members; or for the caller themselves.
+pub async fn join_for(caller: &Caller, team: TeamId, user: Option<UserId>) -> Result<Vec<Principal>> {
+    let organization =
+        access::queries::team(&mut caller.app.read().await?, TeamKey::Id(team)).await?.organization_id;
+    let (mut change, caller) = caller.begin(organization).await?;
+    let user = user.or(caller.user_id()).ok_or_else(|| Error::field("user_id", "Say who is to join."))?;
+    let inside = Permitted::enter(&mut change, &caller, TeamKey::Id(team)).await;
+    let joined = if caller.user_id() == Some(user) {
+        let rules = by_the_rules(&mut change, team).await?;
+        let unseen =
+            inside.is_err() && (caller.organization()?.id != organization || rules.deleted_at.is_some());
+        let hidden = inside.is_err() && crate::teams::is_hidden(&mut change, team).await?;
+        match join(&mut change, &rules, user, true).await {
+            // A hidden team shows itself only to those whom its rules take.
+            outcome if unseen || hidden && matches!(outcome, Err(Error::Rule { .. })) => {
+                return Err(Error::NotFound);
+            }
+            outcome => outcome?,
+        }
+    } else {
+        join(&mut change, &*inside?.require::<need::ManageMembers>()?, user, false).await?
+    };
+    change.commit().await?;
+    Ok(joined)
+}
 
 /// Puts someone in every group of the team that allows them and does not deny them, and returns
 /// those groups. With `own_wish` they do it themselves, and so cannot undo an admin's removal.
@@ -29,12 +61,16 @@ pub async fn join(
 ) -> Result<Vec<Principal>> {
     let (facts, now) = (Facts::load(change, team.organization_id).await?, change.now);
     let mut joined = Vec::new();
+    if team.state == access::TeamState::Closed {
+        door::must_be_open(team)?;
+    }
     // One at a time, as a group may allow or deny the members of another.
     loop {
         let person = facts.people(change, &[user]).await?.pop();
-        let person = person.ok_or_else(|| {
-            Error::rule("user_not_active", "Only the organisation’s active people can join.")
-        })?;
+        let Some(person) = person else {
+            let person = access::queries::user(change, team.organization_id, user).await?;
+            return Err(door::not_active(&person.name, person.state));
+        };
         may_join(&person, [team.id, facts.book.site], own_wish, now)?;
         let held = facts.book.held(&person, now);
         let open = facts.book.groups.values().filter(|group| {

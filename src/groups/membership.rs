@@ -136,8 +136,11 @@ pub async fn edit(
 async fn add(change: &mut Change, team: &TeamAccess, id: GroupId, users: &[UserId]) -> Result<()> {
     let facts = Facts::load(change, team.organization_id).await?;
     let people = facts.people(change, users).await?;
-    if people.len() < users.len() {
-        return Err(Error::field("members", "Only the organisation’s active people can be added."));
+    if let Some(missing) =
+        users.iter().find(|user| people.binary_search_by_key(*user, |person| person.id).is_err())
+    {
+        let person = crate::access::queries::user(change, team.organization_id, *missing).await?;
+        return Err(door::not_active(&person.name, person.state));
     }
     let joiners: Vec<_> = people
         .iter()

@@ -14,7 +14,7 @@ use serde::Deserialize;
 use validator::Validate;
 
 use self::labels::Labels;
-pub use self::queries::{Group, GroupMember};
+pub use self::queries::{Group, GroupMember, named};
 use crate::{
     access::{self, Permitted, Principal, Role, TeamAccess, need},
     audit::{Area, Change, Event, Facts},
@@ -93,11 +93,18 @@ pub async fn find(conn: &mut Conn, team: TeamId, id: GroupId) -> Result<(Group, 
         description: group.description.clone(),
         role: group.role.clone().unwrap_or_default(),
         in_step: group.in_step,
-        allow: queries::entries(conn, id, List::Allow).await?,
-        deny: queries::entries(conn, id, List::Deny).await?,
+        allow: group.list(List::Allow),
+        deny: group.list(List::Deny),
         version: Some(group.version),
     };
     Ok((group, definition))
+}
+
+/// Every principal that names someone now.
+pub async fn principals_of(conn: &mut Conn, user: &access::User) -> Result<Vec<Principal>> {
+    let facts = facts::Facts::load(conn, user.organization.id).await?;
+    let person = facts.people(conn, &[user.id]).await?.pop();
+    Ok(person.into_iter().flat_map(|person| facts.book.held(&person, conn.now).into_keys()).collect())
 }
 
 pub async fn members(

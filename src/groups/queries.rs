@@ -15,6 +15,8 @@ use crate::{
 #[derive(FromRow)]
 pub struct Group {
     pub id: GroupId,
+    pub uuid: String,
+    entries: Option<String>,
     pub name: String,
     pub title: String,
     pub description: String,
@@ -25,8 +27,24 @@ pub struct Group {
     pub version: i64,
 }
 
-const GROUP: &str = "select g.id, g.name, g.title, g.description, g.in_step, g.version,
+impl Group {
+    pub fn list(&self, list: List) -> Vec<Principal> {
+        listed(&self.entries, list)
+    }
+}
+
+/// Reads one list out of a line for each entry: its list, a tab and its principal.
+pub fn listed(entries: &Option<String>, list: List) -> Vec<Principal> {
+    let lines = entries.iter().flat_map(|entries| entries.lines()).filter_map(|line| line.split_once('\t'));
+    let mut principals: Vec<Principal> =
+        lines.filter(|(of, _)| *of == list.code()).filter_map(|(_, id)| id.parse().ok()).collect();
+    principals.sort();
+    principals
+}
+
+const GROUP: &str = "select g.id, g.uuid, g.name, g.title, g.description, g.in_step, g.version,
     (select name from roles where id = g.role_id) as role,
+    (select string_agg(list || '\t' || principal, '\n') from group_entries where group_id = g.id) as entries,
     (select count(*) from group_members gm join memberships m on m.id = gm.membership_id
      where gm.group_id = g.id and m.live_until > $now and (gm.ends_at is null or gm.ends_at > $now)) as members";
 
@@ -48,13 +66,10 @@ pub async fn names(conn: &mut Conn, team: TeamId) -> Result<Vec<String>> {
     sql!("select name from team_groups where team_id = $1", team).column(conn).await
 }
 
-pub async fn entries(conn: &mut Conn, id: GroupId, list: List) -> Result<Vec<Principal>> {
-    let mut entries: Vec<Principal> =
-        sql!("select principal from group_entries where group_id = $1 and list = $2", id, list)
-            .column(conn)
-            .await?;
-    entries.sort();
-    Ok(entries)
+pub async fn named(conn: &mut Conn, team: TeamId, name: &str) -> Result<GroupId> {
+    sql!("select id from team_groups where team_id = $1 and name = $2", team, crate::text::fold(name))
+        .value(conn)
+        .await
 }
 
 pub async fn insert(conn: &mut Conn, team: TeamId, name: &str) -> Result<GroupId> {

@@ -28,7 +28,7 @@ use crate::{
 };
 
 /// The name under which the audit log shows what rules do by themselves.
-pub const ACTOR: &str = "Automatic joining";
+pub(super) const ACTOR: &str = "Automatic joining";
 /// Up to this many people are settled inside the change that unsettled them. A job does the rest.
 const AT_ONCE: usize = 2 * CHUNK;
 

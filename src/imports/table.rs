@@ -97,8 +97,11 @@ fn decode(bytes: &[u8], chosen: Option<&'static Encoding>) -> Result<(String, &'
     let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
     // What some Windows programs leave at the end.
     let text = text.trim_end_matches(['\0', '\u{1a}']).replace("\r\n", "\n").replace('\r', "\n");
-    if text.contains('\0') {
-        return Err(not_a_table());
+    if let Some(at) = text.find('\0') {
+        return Err(format!(
+            "Line {} holds a NUL character, which no CSV or TSV file does.",
+            text[..at].matches('\n').count() + 1
+        ));
     }
     if let Some(at) = text.find('\u{fffd}').filter(|_| damaged) {
         let line = text[..at].matches('\n').count() + 1;

@@ -91,6 +91,10 @@ pub fn must_be_open(team: &Team) -> Result<()> {
     }
 }
 
+pub fn not_active(name: &str, state: UserState) -> Error {
+    Error::rule("user_not_active", format!("{name} is {state}, and cannot join a team."))
+}
+
 /// Every other membership would have to end with it.
 pub fn no_end_in_site_team() -> Error {
     Error::field("until", "A seat in the site team has no end date. Set one in the person’s other teams.")
@@ -127,10 +131,7 @@ struct Candidate {
 impl Candidate {
     fn take_seat(&self, team: &Team, entrant: &Entrant<'_>, room: &mut Room) -> Result<()> {
         if self.state != UserState::Active {
-            return Err(Error::rule(
-                "user_not_active",
-                format!("{} is {}, and cannot join a team.", self.name, self.state),
-            ));
+            return Err(not_active(&self.name, self.state));
         }
         // Someone with a bare seat in the site team can still be given a role there.
         if self.seated && (self.role_id.is_some() || entrant.role.is_none()) {

@@ -41,6 +41,8 @@ pub struct MemberFilter {
     pub q: String,
     pub role: Option<RoleId>,
     pub sort: Option<MemberSort>,
+    #[serde(skip)]
+    pub only: Option<UserId>,
 }
 
 /// All that the members page shows, from one connection and in three or four statements.
@@ -60,12 +62,22 @@ pub async fn roster(
     let mut conn = team.read().await?;
     let seats = Seats::of(&mut conn, team).await?;
     let roles = access::queries::roles(&mut conn, team).await?;
-    let members = queries::list(&mut conn, team.id, filter, window, seats.members).await?;
+    let members = queries::list(&mut conn, team.id, filter, window, Some(seats.members)).await?;
     let invitations = match team.require() {
         Ok(manager) if seats.invitations > 0 => invitations::latest(&mut conn, &manager).await?,
         _ => Vec::new(),
     };
     Ok(Roster { seats, roles, members, invitations })
+}
+
+/// A page of members, and the roles that their rows refer to. The handler's guard says who may.
+pub async fn with_roles(
+    conn: &mut Conn,
+    team: &TeamAccess,
+    filter: &MemberFilter,
+    window: crate::db::Window,
+) -> Result<(crate::db::Page<Member>, Vec<Role>)> {
+    Ok((queries::list(conn, team.id, filter, window, None).await?, access::queries::roles(conn, team).await?))
 }
 
 pub async fn needs_an_owner(conn: &mut Conn, team: &Team) -> Result<bool> {
@@ -83,16 +95,30 @@ pub struct AddInput {
 }
 
 pub async fn add(team: &Permitted<need::ManageMembers>, input: AddInput) -> Result<User> {
-    let (mut change, team) = team.begin().await?;
     let person =
-        access::queries::pick(&mut change, team.organization_id, None, ("person", &input.person)).await?;
+        access::queries::pick(&mut team.read().await?, team.organization_id, None, ("person", &input.person))
+            .await?;
     let person = person.ok_or_else(|| Error::field("person", "Pick someone to add."))?;
-    let role = access::queries::role_named(&mut change, &team, &input.role).await?;
-    let entrant =
-        Entrant { ends_at: ends::read(&team, &input.until)?, ..Entrant::new(person.id, role.as_ref()) };
-    door::admit(&mut change, &team, Entry::Fresh(Way::Added), entrant).await?;
-    change.commit().await?;
+    add_user(team, person.id, &input.role, ends::read(team, &input.until)?).await?;
     Ok(person)
+}
+
+pub async fn add_user(
+    team: &Permitted<need::ManageMembers>,
+    user: UserId,
+    role: &str,
+    ends_at: Option<crate::clock::Instant>,
+) -> Result<()> {
+    let (mut change, team) = team.begin().await?;
+    let role = access::queries::role_named(&mut change, &team, role).await?;
+    door::admit(
+        &mut change,
+        &team,
+        Entry::Fresh(Way::Added),
+        Entrant { ends_at, ..Entrant::new(user, role.as_ref()) },
+    )
+    .await?;
+    change.commit().await
 }
 
 #[derive(Default, Deserialize)]

@@ -54,7 +54,7 @@ pub async fn list(
     team: TeamId,
     filter: &MemberFilter,
     window: Window,
-    size: i64,
+    size: Option<i64>,
 ) -> Result<Page<Member>> {
     let order = match filter.sort.unwrap_or(MemberSort::Name) {
         MemberSort::Name => "m.name_key, m.user_id",
@@ -66,12 +66,15 @@ pub async fn list(
         MemberSort::Joined => "m.joined_at, m.id",
         MemberSort::JoinedReversed => "m.joined_at desc, m.id desc",
     };
-    let members = sql!(LIVE, team).when(" and m.role_id = ?", filter.role).search("u.search", &filter.q);
+    let members = sql!(LIVE, team)
+        .when(" and m.role_id = ?", filter.role)
+        .when(" and m.user_id = ?", filter.only)
+        .search("u.search", &filter.q);
     let page = members.clone().packed_page(conn, MEMBER, order, window).await?;
-    if filter.role.is_some() || !filter.q.is_empty() {
+    if size.is_none() || filter.role.is_some() || !filter.q.is_empty() {
         return members.count_for(conn, page).await;
     }
-    Ok(Page { total: Some(size), ..page })
+    Ok(Page { total: size, ..page })
 }
 
 pub async fn member(conn: &mut Conn, team: TeamId, user: UserId) -> Result<Member> {

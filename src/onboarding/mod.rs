@@ -10,11 +10,11 @@ use validator::Validate;
 use self::queries::NewRequest;
 pub use self::queries::{Of, OpenTeam, Request, find, list, open_team, open_teams, pending};
 use crate::{
-    access::{self, Role, SignedIn, Superuser, Team, TeamKey},
+    access::{self, Role, SignedIn, Team, TeamKey},
     audit::{Area, Change, Event},
     db::{Conn, words},
     error::{Error, Problems, Result},
-    groups::{self, joining},
+    groups::joining,
     ids::{RequestId, TeamId},
     mail, text,
     web::paths,
@@ -53,7 +53,7 @@ pub async fn ask(user: &SignedIn, team: TeamId, wish: Wish) -> Result<Asked> {
     let (mut change, user) = user.begin().await?;
     let was_member = queries::open_team(&mut change, &user, team).await?.is_member;
     Problems::of(&wish).finish()?;
-    let team = by_the_rules(&mut change, team).await?;
+    let team = joining::by_the_rules(&mut change, team).await?;
     let role = access::queries::role_named(
         &mut change,
         &team,
@@ -103,12 +103,6 @@ pub async fn ask(user: &SignedIn, team: TeamId, wish: Wish) -> Result<Asked> {
     }
     change.commit().await?;
     Ok(Asked { team: Team::clone(&team), admitted, request })
-}
-
-/// The rules' own right to let someone in, which needs no sponsor.
-pub async fn by_the_rules(change: &mut Change, team: TeamId) -> Result<access::TeamAccess> {
-    let (app, organization) = (change.app.clone(), change.organization_id);
-    Superuser::system(change, &app, groups::settle::ACTOR, organization).await?.in_team(change, team).await
 }
 
 #[derive(Default, Deserialize, Validate)]

@@ -6,7 +6,7 @@ pub mod records;
 
 use serde::Deserialize;
 
-pub use self::queries::Person;
+pub use self::queries::{Person, of_team};
 use crate::{
     access::{self, Rank, Superuser, User, UserState},
     accounts,
@@ -28,6 +28,10 @@ pub struct PeopleFilter {
     pub department: Option<DepartmentId>,
     /// Part of the name or slug of a team that they are in.
     pub team: String,
+    #[serde(skip)]
+    pub with_archived: bool,
+    #[serde(skip)]
+    pub only: Option<UserId>,
 }
 
 pub async fn list(

@@ -5,24 +5,43 @@ use sqlx::FromRow;
 use super::PeopleFilter;
 use crate::{
     access::{Rank, User, UserState},
+    accounts::{Details, detail_columns},
     clock::Instant,
-    db::{Conn, Json, Page, Window, sql},
+    db::{Conn, Flag, Json, Page, Window, sql},
     departments::Tree,
     error::Result,
-    ids::{DepartmentId, OrganizationId, UserId},
+    ids::{OrganizationId, TeamId, UserId},
 };
 
 #[derive(FromRow)]
 pub struct Person {
     pub id: UserId,
-    pub name: String,
-    /// Their address, or else their phone.
-    pub contact: String,
-    pub department_id: Option<DepartmentId>,
+    pub uuid: String,
+    #[sqlx(flatten)]
+    pub details: Details,
+    #[sqlx(try_from = "Flag")]
+    pub email_verified: bool,
     pub state: UserState,
     pub rank: Rank,
+    pub created_at: Instant,
     pub last_sign_in_at: Option<Instant>,
+    pub sign_in_count: i64,
     pub teams: i64,
+}
+
+const PERSON: &str = concat!(
+    "select u.id, u.uuid, u.email_verified, u.state, u.rank, u.created_at, u.last_sign_in_at, u.sign_in_count,
+        (select count(*) from memberships m join teams t on t.id = m.team_id
+         where m.user_id = u.id and m.live_until > $now and t.kind <> 'site' and t.deleted_at is null) as teams, ",
+    detail_columns!()
+);
+
+/// The first thousand members, for a caller who may see that team.
+pub async fn of_team(conn: &mut Conn, team: TeamId) -> Result<Vec<Person>> {
+    sql!("from memberships own join users u on u.id = own.user_id where own.team_id = $1 and own.live_until > $now order by own.name_key, own.user_id limit 1000", team)
+        .after(PERSON)
+        .all(conn)
+        .await
 }
 
 pub async fn list(
@@ -32,12 +51,10 @@ pub async fn list(
     filter: &PeopleFilter,
     window: Window,
 ) -> Result<Page<Person>> {
-    let columns = "select u.id, u.name, coalesce(u.email, u.phone) as contact, u.department_id, u.state, u.rank, u.last_sign_in_at,
-        (select count(*) from memberships m join teams t on t.id = m.team_id
-         where m.user_id = u.id and m.live_until > $now and t.kind <> 'site' and t.deleted_at is null) as teams";
     let mut people = sql!("from users u where u.organization_id = $1", organization)
-        .push(if filter.state.is_none() { " and u.state <> 'archived'" } else { "" })
+        .push(if filter.state.is_none() && !filter.with_archived { " and u.state <> 'archived'" } else { "" })
         .when(" and u.state = ?", filter.state)
+        .when(" and u.id = ?", filter.only)
         .when(" and u.department_id in ?:ids", filter.department.map(|id| Json(tree.downward(id))))
         .search("u.search", &filter.q);
     if !filter.team.is_empty() {
@@ -45,7 +62,7 @@ pub async fn list(
             where m.team_id = t.id and t.organization_id = $1 and t.deleted_at is null and m.live_until > $now";
         people = people.push(in_team).search("(t.search || ' ' || t.slug)", &filter.team).push(")");
     }
-    people.page(conn, columns, "u.name_key, u.id", window).await
+    people.page(conn, PERSON, "u.name_key, u.id", window).await
 }
 
 pub async fn set_state(conn: &mut Conn, id: UserId, state: UserState) -> Result<()> {

@@ -2,11 +2,11 @@
 
 use super::within_reach;
 use crate::{
-    access::{self, Role, Superuser, User, Way},
+    access::{self, Role, Superuser, User, UserState, Way},
     accounts::{self, Details, NewUser},
     audit::{Area, Change, Event},
     db::{Conn, sql},
-    departments::Tree,
+    departments::{self, Tree},
     error::{Error, Result},
     ids::{LimitId, UserId},
     limits,
@@ -62,20 +62,47 @@ pub async fn update(
     edit: impl FnOnce(Details) -> Details,
 ) -> Result<()> {
     let (mut change, organization) = organization.begin().await?;
-    within_reach(&mut change, &organization, id).await?;
-    let saved = accounts::profile(&mut change, id).await?;
+    apply(&mut change, &organization, id, opened, edit).await?;
+    change.commit().await
+}
+
+/// Their details and their state, in one change. Either may be so already.
+pub async fn revise(
+    organization: &Superuser,
+    id: UserId,
+    edit: impl FnOnce(Details) -> Details,
+    state: Option<UserState>,
+) -> Result<()> {
+    let (mut change, organization) = organization.begin().await?;
+    let was = apply(&mut change, &organization, id, None, edit).await?;
+    if let Some(state) = state.filter(|state| *state != was) {
+        super::move_to(&mut change, &organization, id, state).await?;
+    }
+    change.commit().await
+}
+
+/// Returns their state.
+async fn apply(
+    change: &mut Change,
+    organization: &Superuser,
+    id: UserId,
+    opened: Option<i64>,
+    edit: impl FnOnce(Details) -> Details,
+) -> Result<UserState> {
+    let state = within_reach(change, organization, id).await?.state;
+    let saved = accounts::profile(change, id).await?;
     let details = edit(saved.details.clone()).check()?;
-    let tree = Tree::load(&mut change, organization.id).await?;
-    must_fit(&mut change, &organization, &tree, &details, Some((id, &saved.details))).await?;
+    let tree = Tree::load(change, organization.id).await?;
+    must_fit(change, organization, &tree, &details, Some((id, &saved.details))).await?;
     let facts = |details: &Details| details.facts(&tree.path(&details.department));
     let differences = facts(&saved.details).edit(&facts(&details), saved.version, opened)?;
     if details.email.is_empty() && saved.has_password {
         return Err(Error::field("email", "They sign in with their address, so it cannot be empty."));
     }
     if !differences.is_empty() {
-        accounts::update_all(&mut change, &[(id, &details)]).await?;
+        accounts::update_all(change, &[(id, &details)]).await?;
         if details.email != saved.details.email {
-            accounts::sign_out_everywhere(&mut change, id).await?;
+            accounts::sign_out_everywhere(change, id).await?;
         }
         change.record(
             Event::new(Area::Person, "updated", format!("changed the details of {}", details.name))
@@ -83,7 +110,11 @@ pub async fn update(
                 .differences(differences),
         );
     }
-    change.commit().await
+    Ok(state)
+}
+
+pub fn no_such_department() -> Error {
+    Error::field("department", departments::CHOOSE_ONE)
 }
 
 async fn must_fit(
@@ -96,7 +127,7 @@ async fn must_fit(
     let moved =
         details.department.filter(|_| saved.is_none_or(|(_, saved)| saved.department != details.department));
     if moved.is_some_and(|id| !tree.get(id).is_ok_and(|department| department.archived_at.is_none())) {
-        return Err(Error::field("department", "Choose one of this organisation’s departments."));
+        return Err(no_such_department());
     }
     // Colleagues may share a phone, but someone with no address is known by theirs.
     let others = sql!(

@@ -206,16 +206,24 @@ pub async fn finish<B: Bulk>(caller: &Caller, id: TaskId, work: &B) -> Result<Ta
     sql!("where id = $1", id).after(TASKS).one(&mut caller.app.read().await?).await
 }
 
-/// A refusal, such as the starter's having lost the right, stops the task and says why.
 async fn step<B: Bulk>(caller: &Caller, id: TaskId, work: &B) -> Result<bool> {
-    let reason = match work.step(caller, id).await {
-        Err(Error::SignedOut | Error::NotFound) => {
+    match work.step(caller, id).await {
+        Err(error) => stop(&caller.app, id, error).await,
+        more => more,
+    }
+}
+
+/// A refusal, such as the starter's having lost the right, stops the task and says why. A
+/// breakdown is left for the job to try again.
+async fn stop(app: &App, id: TaskId, error: Error) -> Result<bool> {
+    let reason = match error {
+        Error::SignedOut | Error::NotFound => {
             "Whoever started it no longer has access, or what it was for is gone.".into()
         }
-        Err(refusal) if refusal.cause().is_none() => refusal.to_string(),
-        outcome => return outcome,
+        refusal if refusal.cause().is_none() => refusal.to_string(),
+        breakdown => return Err(breakdown),
     };
-    let mut conn = caller.app.write().await?;
+    let mut conn = app.write().await?;
     sql!("update tasks set state = 'failed', error = $2 where id = $1 and state <> 'done'", id, reason)
         .run(&mut conn)
         .await?;
@@ -234,7 +242,12 @@ impl<B: Bulk> Job for Run<B> {
 
     async fn run(self, app: App) -> Result<()> {
         let began = std::time::Instant::now();
-        while step(&self.by.caller(&app).await?, self.task, &self.work).await? {
+        let caller = self.by.caller(&app, &mut app.read().await?).await;
+        let caller = match caller {
+            Ok(caller) => caller,
+            Err(error) => return stop(&app, self.task, error).await.map(drop),
+        };
+        while step(&caller, self.task, &self.work).await? {
             if began.elapsed() > STINT {
                 let mut conn = app.write().await?;
                 jobs::queue(&app, &mut conn, &self).await?;

@@ -2,6 +2,7 @@
 
 pub mod pages;
 mod queries;
+pub mod records;
 pub mod slug;
 pub mod states;
 
@@ -25,6 +26,7 @@ use crate::{
 
 const MAX_SETTINGS: usize = 50;
 const MAX_SETTINGS_BYTES: usize = 16 * 1024;
+pub const SLUG_TAKEN: &str = "Another team has or had this slug.";
 const MAX_SEATS: i64 = 10_000_000;
 
 #[derive(Clone, Default, Deserialize, Validate)]
@@ -110,6 +112,10 @@ pub async fn details(team: &TeamAccess) -> Result<Details> {
     queries::details(&mut team.read().await?, team.id).await
 }
 
+pub async fn is_hidden(conn: &mut Conn, id: TeamId) -> Result<bool> {
+    Ok(queries::details(conn, id).await?.hidden)
+}
+
 /// Who a new team starts with.
 pub enum Founder {
     /// The caller, if they are of the team's organisation; else nobody.
@@ -182,19 +188,24 @@ pub async fn create_site_team(change: &mut Change, organization_name: &str) -> R
 }
 
 /// Returns the slug that the team has afterwards.
-pub async fn update(team: &Permitted<need::EditTeam>, mut input: TeamInput) -> Result<String> {
-    let typed = input.check()?;
+pub async fn update(team: &Permitted<need::EditTeam>, input: TeamInput) -> Result<String> {
     let (mut change, team) = team.begin().await?;
-    let saved = queries::details(&mut change, team.id).await?;
+    let slug = edit(&mut change, &team, input).await?;
+    change.commit().await?;
+    Ok(slug)
+}
+
+async fn edit(change: &mut Change, team: &Permitted<need::EditTeam>, mut input: TeamInput) -> Result<String> {
+    let typed = input.check()?;
+    let saved = queries::details(change, team.id).await?;
     input.kind = Some(chosen_kind(input.kind, team.kind)?);
-    input.slug = claim_slug(&mut change, team.id, typed, &input.name).await?;
+    input.slug = claim_slug(change, team.id, typed, &input.name).await?;
     let differences = saved.input().facts().edit(&input.facts(), saved.version, input.version)?;
     if !differences.is_empty() {
-        queries::update(&mut change, team.id, &input).await?;
+        queries::update(change, team.id, &input).await?;
         let event = Event::new(Area::Team, "updated", format!("changed the settings of {}", input.name));
         change.record(event.team(team.id).differences(differences));
     }
-    change.commit().await?;
     Ok(input.slug)
 }
 
@@ -202,9 +213,7 @@ pub async fn update(team: &Permitted<need::EditTeam>, mut input: TeamInput) -> R
 async fn claim_slug(conn: &mut Conn, team: TeamId, typed: Option<String>, name: &str) -> Result<String> {
     if let Some(slug) = typed {
         let claimed = queries::claim_slug(conn, team, &slug).await?;
-        return claimed
-            .then_some(slug)
-            .ok_or_else(|| Error::field("slug", "Another team has or had this slug."));
+        return claimed.then_some(slug).ok_or_else(|| Error::field("slug", SLUG_TAKEN));
     }
     let base = slug::from_name(name);
     // Slugs are shared by all organisations, so our lock does not stop another from taking ours.
@@ -226,23 +235,37 @@ pub struct SeatLimitInput {
 
 /// A limit below the seats in use evicts nobody; it only keeps newcomers out.
 pub async fn set_seat_limit(team: &Permitted<need::Superuser>, input: SeatLimitInput) -> Result<()> {
-    let limit = text::whole_number(&input.seat_limit, MAX_SEATS)
-        .map_err(|message| Error::field("seat_limit", message))?;
+    let limit = seat_limit(&input.seat_limit)?;
     let (mut change, team) = team.begin().await?;
-    let version = queries::details(&mut change, team.id).await?.version;
+    limit_seats(&mut change, &team, limit, input.version).await?;
+    change.commit().await
+}
+
+fn seat_limit(typed: &str) -> Result<Option<i64>> {
+    text::whole_number(typed, MAX_SEATS).map_err(|message| Error::field("seat_limit", message))
+}
+
+async fn limit_seats(
+    change: &mut Change,
+    team: &Permitted<need::Superuser>,
+    limit: Option<i64>,
+    opened: Option<i64>,
+) -> Result<()> {
+    limit.map(|limit| seat_limit(&limit.to_string())).transpose()?;
+    let version = queries::details(change, team.id).await?.version;
     let facts = |limit: Option<i64>| {
         Facts::default().with("Seat limit", limit.map_or("No limit".into(), text::grouped))
     };
-    let differences = facts(team.seat_limit).edit(&facts(limit), version, input.version)?;
+    let differences = facts(team.seat_limit).edit(&facts(limit), version, opened)?;
     if !differences.is_empty() {
-        queries::set_seat_limit(&mut change, team.id, limit).await?;
+        queries::set_seat_limit(change, team.id, limit).await?;
         // Someone whom a rule admits may have been waiting for a seat.
         change.unsettled.everyone = true;
         let event =
             Event::new(Area::Team, "seat_limit_changed", format!("changed the seat limit of {}", team.name));
         change.record(event.team(team.id).differences(differences));
     }
-    change.commit().await
+    Ok(())
 }
 
 /// Hides the team and ends all access through it. Nothing of it is lost.

@@ -74,7 +74,10 @@ impl Form {
             let path = error.path().to_string();
             let field = path.split('[').next().unwrap_or("").to_owned();
             let mut problems = crate::error::Problems::default();
-            problems.add(field, "That is not one of the values on offer.");
+            match error.inner().to_string().strip_prefix("missing field `") {
+                Some(missing) => problems.add(missing.trim_end_matches('`').to_owned(), "This is required."),
+                None => problems.add(field, "That is not one of the values on offer."),
+            }
             Error::Invalid(problems)
         })
     }

@@ -112,6 +112,7 @@ impl Sidebar {
             (superuser, "network", "Departments", paths::departments(scope)),
             (superuser, "inbox", "All requests", paths::organization_requests(scope)),
             (superuser, "key-round", "Permissions", paths::permissions(scope)),
+            (superuser, "plug", "Service tokens", paths::service_tokens(scope)),
             (superuser, "scroll-text", "Audit log", paths::organization_activity(scope)),
             (superuser, "building-2", "Organisation", paths::organization_settings(scope)),
             (self.user.is_operator(), "globe", "All organisations", paths::ORGANIZATIONS.into()),

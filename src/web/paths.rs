@@ -36,6 +36,11 @@ pub const SESSIONS: &str = "/account/sessions";
 pub const END_OTHER_SESSIONS: &str = "/account/sessions/end-others";
 pub const SIGN_UP: &str = "/signup";
 pub const VERIFY_ADDRESS: &str = "/account/verify";
+pub const PERSONAL_TOKENS: &str = "/account/tokens";
+pub const API_DOCS: &str = "/api/docs";
+pub const OPENAPI: &str = "/api/openapi.json";
+/// The APIs' other routes are in `src/api`, beside their descriptions.
+pub const API_CHECK: &str = "/api/check";
 pub const JOIN: &str = "/join";
 pub const PROPOSE: &str = "/join/new";
 pub const ORGANIZATIONS: &str = "/organizations";
@@ -50,6 +55,7 @@ paths! {
     PROVE_ADDRESS prove_address(token) = "/verify/{token}";
     ASK_TO_JOIN ask_to_join(open_team) = "/join/{open_team}";
     WITHDRAW_REQUEST withdraw_request(own_request) = "/join/requests/{own_request}/withdraw";
+    REVOKE_PERSONAL_TOKEN revoke_personal_token(own_token) = "/account/tokens/{own_token}/revoke";
     END_SESSION end_session(session) = "/account/sessions/{session}/end";
 
     DASHBOARD dashboard(team_slug) = "/a/{team_slug}/";
@@ -160,6 +166,9 @@ organization_paths! {
     MANAGERS managers(department) = "/org/departments/{department}/managers";
     REMOVE_MANAGER remove_manager(department) = "/org/departments/{department}/managers/remove";
     DEPARTMENT_TEAM department_team(department) = "/org/departments/{department}/team";
+
+    SERVICE_TOKENS service_tokens() = "/org/tokens";
+    REVOKE_SERVICE_TOKEN revoke_service_token(service_token) = "/org/tokens/{service_token}/revoke";
 
     PERMISSIONS permissions() = "/org/permissions";
     PERMISSION permission(permission) = "/org/permissions/{permission}";

@@ -1,6 +1,6 @@
 //! A router that remembers its routes, so that a test can demand that each one is covered.
 
-use axum::{Router, handler::Handler, routing};
+use axum::{Router, handler::Handler, http::Method, routing};
 
 use crate::state::App;
 
@@ -13,11 +13,11 @@ pub struct Routes {
 
 impl Routes {
     pub fn get<T: 'static>(self, path: &'static str, handler: impl Handler<T, App>) -> Self {
-        self.add("GET", path, routing::get(handler))
+        self.on("GET", path, handler)
     }
 
     pub fn post<T: 'static>(self, path: &'static str, handler: impl Handler<T, App>) -> Self {
-        self.add("POST", path, routing::post(handler))
+        self.on("POST", path, handler)
     }
 
     /// A page, and what its form posts to.
@@ -40,8 +40,18 @@ impl Routes {
         self.wrap(|router| router.merge(other.router))
     }
 
-    fn add(mut self, method: &'static str, path: &'static str, route: routing::MethodRouter<App>) -> Self {
+    pub fn on<T: 'static>(
+        mut self,
+        method: &'static str,
+        path: &'static str,
+        handler: impl Handler<T, App>,
+    ) -> Self {
+        let filter = method
+            .parse::<Method>()
+            .ok()
+            .and_then(|method| method.try_into().ok())
+            .expect("a route has a known method");
         self.listed.push((method, path));
-        self.wrap(|router| router.route(path, route))
+        self.wrap(|router| router.route(path, routing::on(filter, handler)))
     }
 }

@@ -16,6 +16,8 @@ use crate::{
 #[derive(FromRow)]
 pub struct Run {
     pub id: RunId,
+    pub uuid: String,
+    pub checklist_uuid: String,
     pub checklist_id: ChecklistId,
     pub checklist_name: String,
     pub title: String,
@@ -30,6 +32,7 @@ pub struct Run {
 }
 
 const RUN: &str = "select r.id, r.checklist_id, r.checklist_name, r.title, r.due_on, r.started_at, r.finished_at,
+    r.uuid, (select uuid from checklists where id = r.checklist_id) as checklist_uuid,
     (select name from users where id = r.about_id) as about,
     (select name from users where id = r.assignee_id) as assignee,
     (select count(*) from run_items where run_id = r.id) as items,

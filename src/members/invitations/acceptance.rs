@@ -1,13 +1,11 @@
 //! Opening an invitation's link, and accepting it.
 
-use std::sync::Arc;
-
 use serde::Deserialize;
 use validator::Validate;
 
 use super::{Invitation, queries};
 use crate::{
-    access::{self, Caller, Permitted, Role, SignedIn, Team, TeamKey, User, Way, need},
+    access::{self, Caller, Delegate, Permitted, Role, SignedIn, Team, TeamKey, User, Way, need},
     accounts::{self, NewUser, PasswordHash},
     audit::{Area, Event, Via},
     db::Conn,
@@ -168,9 +166,7 @@ async fn sponsor(
     invitation: &Invitation,
     mailed: bool,
 ) -> Result<Permitted<need::ManageMembers>> {
-    let caller = match if mailed { invitation.invited_by } else { invitation.copied_by } {
-        Some(id) => Caller::of_user(app, Arc::new(access::queries::any_user(conn, id).await?), Via::Web),
-        None => Caller::system(app, "Invitation", Via::Web),
-    };
+    let issuer = if mailed { invitation.invited_by } else { invitation.copied_by };
+    let caller = Delegate::of(issuer, invitation.service_id).caller(app, conn).await?;
     Permitted::enter(conn, &caller, TeamKey::Id(invitation.team_id)).await?.require()
 }

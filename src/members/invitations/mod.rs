@@ -58,7 +58,16 @@ pub async fn list(
     search: &str,
     window: Window,
 ) -> Result<Page<Invitation>> {
-    queries::list(&mut team.read().await?, team.id, search, window).await
+    let mut conn = team.read().await?;
+    let page = queries::list(&mut conn, team.id, search, window).await?;
+    queries::count(&mut conn, team.id, search, page).await
+}
+
+pub async fn of_addresses(
+    team: &Permitted<need::ManageMembers>,
+    emails: &[String],
+) -> Result<Page<Invitation>> {
+    queries::of_addresses(&mut team.read().await?, team.id, emails).await
 }
 
 #[derive(Default, Deserialize)]
@@ -72,11 +81,19 @@ pub struct InviteInput {
 
 /// Invites all of a pasted list or none of it. Those who are members already are left as they are.
 pub async fn invite(team: &Permitted<need::ManageMembers>, input: InviteInput) -> Result<Sent> {
-    let emails = addresses::read(&input.emails).map_err(|message| Error::field("emails", message))?;
+    invite_until(team, &input.emails, &input.role, super::ends::read(team, &input.until)?).await
+}
+
+pub async fn invite_until(
+    team: &Permitted<need::ManageMembers>,
+    pasted: &str,
+    role: &str,
+    ends_at: Option<Instant>,
+) -> Result<Sent> {
+    let emails = addresses::read(pasted).map_err(|message| Error::field("emails", message))?;
     let (mut change, team) = team.begin().await?;
-    let role = access::queries::role_named(&mut change, &team, &input.role).await?;
-    let sent =
-        send(&mut change, &team, &emails, role.as_ref(), super::ends::read(&team, &input.until)?).await?;
+    let role = access::queries::role_named(&mut change, &team, role).await?;
+    let sent = send(&mut change, &team, &emails, role.as_ref(), ends_at).await?;
     if sent.invited.is_empty() {
         let verb = if sent.already_members.len() == 1 { "is" } else { "are" };
         return Err(Error::field(
@@ -124,6 +141,7 @@ pub async fn send(
         role: role.map(|role| role.id),
         ends_at,
         by: team.caller.user_id(),
+        service: team.caller.service().map(|service| service.id),
         expires_at: change.now + LIFETIME,
     };
     let (mut sent, by_mail) = (Sent::default(), change.app.sends_mail());
@@ -173,7 +191,7 @@ pub async fn copy(team: &Permitted<need::ManageMembers>, id: InvitationId) -> Re
         return Err(Error::rule("invitation_expired", "This invitation has expired. Resend it first."));
     }
     let token = secrets::token();
-    queries::set_copied_token(&mut change, id, &token, team.caller.user_id()).await?;
+    queries::set_copied_token(&mut change, id, &token, &team.caller).await?;
     let summary = format!("copied a link to the invitation of {}", invitation.email);
     change.record(Event::new(Area::Invitation, "copied", summary).team(team.id));
     change.commit().await?;

@@ -3,11 +3,11 @@
 use sqlx::FromRow;
 
 use crate::{
-    access::{Team, UserState},
+    access::{Caller, Team, UserState},
     clock::Instant,
     db::{Conn, Flag, Json, Page, Window, sql},
     error::Result,
-    ids::{InvitationId, OrganizationId, RoleId, TeamId, UserId},
+    ids::{InvitationId, OrganizationId, RoleId, TeamId, TokenId, UserId},
     secrets,
 };
 
@@ -21,12 +21,13 @@ pub struct Invitation {
     pub invited_by: Option<UserId>,
     pub inviter: Option<String>,
     pub copied_by: Option<UserId>,
+    pub service_id: Option<TokenId>,
     pub expires_at: Instant,
     #[sqlx(try_from = "Flag")]
     pub expired: bool,
 }
 
-const INVITATION: &str = "select id, team_id, email, role_id, ends_at, invited_by, copied_by,
+const INVITATION: &str = "select id, team_id, email, role_id, ends_at, invited_by, copied_by, service_id,
     expires_at, cast(expires_at <= $now as integer) as expired,
     (select name from users where users.id = invited_by) as inviter";
 
@@ -34,6 +35,21 @@ pub async fn list(conn: &mut Conn, team: TeamId, search: &str, window: Window) -
     sql!("from invitations where team_id = $1", team)
         .search("email", search)
         .uncounted_page(conn, INVITATION, "sent_at desc, id", window)
+        .await
+}
+
+pub async fn count(
+    conn: &mut Conn,
+    team: TeamId,
+    search: &str,
+    page: Page<Invitation>,
+) -> Result<Page<Invitation>> {
+    sql!("from invitations where team_id = $1", team).search("email", search).count_for(conn, page).await
+}
+
+pub async fn of_addresses(conn: &mut Conn, team: TeamId, emails: &[String]) -> Result<Page<Invitation>> {
+    sql!("from invitations where team_id = $1 and email in $2:texts", team, Json(emails))
+        .page(conn, INVITATION, "id", Window::first(200))
         .await
 }
 
@@ -102,6 +118,7 @@ pub struct Terms {
     pub role: Option<RoleId>,
     pub ends_at: Option<Instant>,
     pub by: Option<UserId>,
+    pub service: Option<TokenId>,
     pub expires_at: Instant,
 }
 
@@ -117,10 +134,10 @@ pub async fn upsert(
     let hash = secrets::hash(token);
     sql!(
         "insert into invitations (uuid, organization_id, team_id, email, role_id, ends_at, invited_by, copied_by,
-                                  mailed_token_hash, copied_token_hash, sent_at, expires_at)
-         values ($1, $2, $3, $4, $5, $6, $7, $7, $8, $9, $now, $10)
+                                  mailed_token_hash, copied_token_hash, sent_at, expires_at, service_id)
+         values ($1, $2, $3, $4, $5, $6, $7, $7, $8, $9, $now, $10, $11)
          on conflict (team_id, email) do update set role_id = $5, ends_at = $6, invited_by = $7, copied_by = $7,
-             mailed_token_hash = $8, copied_token_hash = $9, sent_at = $now, expires_at = $10",
+             mailed_token_hash = $8, copied_token_hash = $9, sent_at = $now, expires_at = $10, service_id = $11",
         secrets::uuid(),
         team.organization_id,
         team.id,
@@ -131,23 +148,16 @@ pub async fn upsert(
         mailed.then_some(&hash),
         (!mailed).then_some(&hash),
         terms.expires_at,
+        terms.service,
     )
     .run(conn)
     .await?;
     Ok(())
 }
 
-pub async fn set_copied_token(
-    conn: &mut Conn,
-    id: InvitationId,
-    token: &str,
-    by: Option<UserId>,
-) -> Result<()> {
+pub async fn set_copied_token(conn: &mut Conn, id: InvitationId, token: &str, by: &Caller) -> Result<()> {
     sql!(
-        "update invitations set copied_token_hash = $2, copied_by = $3 where id = $1",
-        id,
-        secrets::hash(token),
-        by
+        "update invitations set copied_token_hash = $2, copied_by = $3, service_id = coalesce($4, service_id) where id = $1", id, secrets::hash(token), by.user_id(), by.service().map(|service| service.id)
     )
     .run(conn)
     .await?;

@@ -1,5 +1,7 @@
 //! Every route, tried as every kind of person and with other teams' records.
 
+mod api;
+mod api_table;
 mod records;
 mod table;
 
@@ -35,7 +37,7 @@ fn each_route() -> impl Iterator<Item = (&'static str, &'static str, For, &'stat
 
 /// Whether the path names a record other than the team and the caller's own session or link.
 fn names_a_record(route: &str) -> bool {
-    ["{team_slug}", "{token}", "{session}", "{own_request}"]
+    ["{team_slug}", "{token}", "{session}", "{own_request}", "{own_token}"]
         .iter()
         .fold(route.to_owned(), |route, own| route.replace(own, ""))
         .contains('{')
@@ -49,6 +51,8 @@ enum As {
     Role(&'static str),
     Superuser,
     Operator,
+    /// A service token with this scope.
+    Service(&'static str),
 }
 
 /// `None` if they are let through.
@@ -96,7 +100,9 @@ impl World {
         (method, route, form): (&str, &str, &str),
     ) -> Page {
         let mut path = records.path(route);
-        for (name, table) in [("{session}", "sessions"), ("{own_request}", "requests")] {
+        for (name, table) in
+            [("{session}", "sessions"), ("{own_request}", "requests"), ("{own_token}", "tokens")]
+        {
             if path.contains(name) {
                 let own = format!("select coalesce(max(id), 0) from {table} where user_id = {}", person.id);
                 path = path.replace(name, &self.app.db.number(&own).await.to_string());
@@ -115,13 +121,14 @@ async fn the_table_lists_every_route() {
     let app = TestApp::empty(&[]).await;
 
     let served: BTreeSet<_> = app.harness.routes().into_iter().collect();
-    let listed: BTreeSet<_> = each_route().map(|(method, path, ..)| (method, path)).collect();
+    let of_api = api::each_route().map(|(method, path, ..)| (method, path));
+    let listed: BTreeSet<_> = each_route().map(|(method, path, ..)| (method, path)).chain(of_api).collect();
 
     assert_eq!(served.symmetric_difference(&listed).collect::<Vec<_>>(), [&("", ""); 0]);
 }
 
-#[tokio::test]
-async fn each_route_admits_those_it_is_for_and_nobody_else() {
+/// A team, and each kind of person. Each has a request and a token of their own.
+async fn one_of_each() -> (TestApp, Team, Vec<(As, Person)>) {
     let app = TestApp::start().await;
     let (team, _) = app.team_with_owner("Design").await;
     let elsewhere = app.empty_team("Sales").await;
@@ -137,7 +144,14 @@ async fn each_route_admits_those_it_is_for_and_nobody_else() {
     }
     for (_, person) in &people {
         person.post("/join/new", &[("name", "Mine")]).await;
+        person.post("/account/tokens", &[("name", "Mine")]).await;
     }
+    (app, team, people)
+}
+
+#[tokio::test]
+async fn each_route_admits_those_it_is_for_and_nobody_else() {
+    let (app, team, people) = one_of_each().await;
     let mut world = World::around(app, team).await;
     let (app, records) = (&world.app, &world.records);
     let reset = app.operator.post(&records.fill("/org/people/{user}/reset-link"), &[]).await.link();
@@ -184,22 +198,39 @@ async fn each_route_admits_those_it_is_for_and_nobody_else() {
     }
 }
 
+/// Someone who holds every permission but one.
+struct Nearly {
+    person: Person,
+    role: i64,
+    all: Vec<String>,
+}
+
+impl Nearly {
+    async fn start() -> (World, Self) {
+        let app = TestApp::start().await;
+        let (team, _) = app.team_with_owner("Design").await;
+        let role = app.role(&team, "Nearly", "").await;
+        let person = app.join(&team, "Nearly", "Nearly").await;
+        let all = app.operator.get(&team.url("roles")).await.texts(".matrix code");
+        (World::around(app, team).await, Self { person, role, all })
+    }
+
+    async fn lack(&self, world: &World, lacking: &str) {
+        let rest = self.all.iter().filter(|code| *code != lacking).cloned().collect::<Vec<_>>().join(" ");
+        world.app.db.run(&format!("update roles set permissions = '{rest}' where id = {}", self.role)).await;
+    }
+}
+
 #[tokio::test]
 async fn lacking_just_one_permission_gives_a_403_that_names_it() {
-    let app = TestApp::start().await;
-    let (team, _) = app.team_with_owner("Design").await;
-    let role = app.role(&team, "Nearly", "").await;
-    let nearly = app.join(&team, "Nearly", "Nearly").await;
-    let all = app.operator.get(&team.url("roles")).await.texts(".matrix code");
-    let world = World::around(app, team).await;
+    let (world, nearly) = Nearly::start().await;
 
     for (method, route, who, form) in each_route() {
         let For::Holders(needed) = who else { continue };
         for lacking in needed.split(' ') {
-            let rest = all.iter().filter(|code| *code != lacking).cloned().collect::<Vec<_>>().join(" ");
-            world.app.db.run(&format!("update roles set permissions = '{rest}' where id = {role}")).await;
+            nearly.lack(&world, lacking).await;
 
-            let page = world.send(&nearly, &world.records, (method, route, form)).await;
+            let page = world.send(&nearly.person, &world.records, (method, route, form)).await;
 
             page.assert_status(403).assert_alert(lacking);
         }
@@ -213,10 +244,11 @@ async fn another_teams_records_are_not_found() {
     let sue = app.superuser("Sue").await;
     let sales = app.empty_team("Sales").await;
     app.operator.add(&sales, &olga, "ROOT").await.assert_ok();
-    let neighbors = Records::make(&app, &sales, "").await.under(&team);
+    let neighbors = Records::make(&app, &sales, "").await;
     let (secret, _, scope) = app.rival().await;
-    let rivals = Records::make(&app, &secret, &scope).await.under(&team);
+    let rivals = Records::make(&app, &secret, &scope).await;
     let mut world = World::around(app, team).await;
+    let (neighbors, rivals) = (neighbors.under(&world.records), rivals.under(&world.records));
     world.freeze().await;
 
     for (method, route, who, form) in each_route().filter(|(_, route, ..)| names_a_record(route)) {
@@ -241,6 +273,7 @@ async fn another_teams_records_are_not_found() {
     olga.post(&format!("/join/requests/{}/withdraw", neighbors.get("request")), &[]).await.assert_status(404);
     let session = world.app.db.number(&format!("select id from sessions where user_id = {}", sue.id)).await;
     olga.post(&format!("/account/sessions/{session}/end"), &[]).await.assert_status(404);
+    sue.post(&world.records.fill("/account/tokens/{service_token}/revoke"), &[]).await.assert_status(404);
     for (method, route, _, form) in
         each_route().filter(|(_, route, who, _)| *who == For::Superuser || *route == "/teams")
     {

@@ -6,8 +6,28 @@ use crate::support::{Team, TestApp};
 
 const FILE: &str = "file=email\nfiled@example.com";
 
+/// The API's name for a record, the pages' name for it, and its table.
+const UUIDS: [(&str, &str, &str); 15] = [
+    ("team_id", "team_number", "teams"),
+    ("any_team_id", "team_number", "teams"),
+    ("open_team_id", "open_team", "teams"),
+    ("user_id", "user", "users"),
+    ("free_id", "free", "users"),
+    ("department_id", "department", "departments"),
+    ("department_id'", "department'", "departments"),
+    ("invitation_id", "invitation", "invitations"),
+    ("role_id", "role", "roles"),
+    ("permission_id", "permission", "permissions"),
+    ("request_id", "request", "requests"),
+    ("proposal_id", "proposal", "requests"),
+    ("checklist_id", "checklist", "checklists"),
+    ("checklist_id'", "checklist'", "checklists"),
+    ("run_id", "run", "runs"),
+];
+
 /// By the name that stands in braces in a route. A route that undoes something takes the record
 /// under `name'`, where there is one: the removed member, the archived checklist and so on.
+#[derive(Clone)]
 pub struct Records(HashMap<&'static str, String>);
 
 impl Records {
@@ -69,6 +89,10 @@ impl Records {
                 "code={team_slug}:do&name=Do",
                 Some(("permission", "permissions")),
             ),
+            (&format!("/org/tokens{scope}"), "name=Spare&scopes=check", Some(("service_token", "tokens"))),
+            (&format!("/org/people/new{scope}"), "email=free@{team_slug}.example", Some(("free", "users"))),
+            (&format!("/org/people/{{free}}/verify{scope}"), "", None),
+            ("/a/{team_slug}/groups/{group}/entries", "allow={team_slug}.example", None),
         ] {
             super::request(&app.operator, "POST", &records.fill(path), &records.fill(form)).await.assert_ok();
             if let Some((name, table)) = made {
@@ -86,12 +110,25 @@ impl Records {
             target.post(&path, &[field]).await.assert_ok();
             records.0.insert(name, app.db.last_id("requests").await.to_string());
         }
+        records.0.extend([
+            ("team_number", team.id.to_string()),
+            ("name", "crew".into()),
+            ("item_number", "1".into()),
+        ]);
+        for (name, key, table) in UUIDS {
+            let uuid =
+                app.db.rows(&format!("select uuid from {table} where id = {}", records.get(key))).await;
+            records.0.insert(name, uuid.concat());
+        }
         records
     }
 
-    /// These records, asked for under `team`'s slug.
-    pub fn under(mut self, team: &Team) -> Self {
-        self.0.insert("team_slug", team.slug.clone());
+    /// These records, asked for under the team of `others`.
+    pub fn under(mut self, others: &Self) -> Self {
+        self.0.extend(
+            ["team_slug", "team_id", "any_team_id", "team_number"]
+                .map(|name| (name, others.get(name).into())),
+        );
         self
     }
 

@@ -43,6 +43,13 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("POST", "/account/sessions/{session}/end", SignedIn, ""),
     ("POST", "/account/sessions/end-others", SignedIn, ""),
 
+    ("GET POST", "/account/tokens", SignedIn, "name=Fresh"),
+    ("GET POST", "/account/tokens/{own_token}/revoke", SignedIn, ""),
+    ("GET POST", "/org/tokens", Superuser, "name=Fresh&scopes=check"),
+    ("GET POST", "/org/tokens/{service_token}/revoke", Superuser, ""),
+    ("GET", "/api/docs", Anyone, ""),
+    ("GET", "/api/openapi.json", Anyone, ""),
+
     ("POST", "/account/verify", SignedIn, "!"),
     ("GET", "/join", SignedIn, ""),
     ("GET POST", "/join/new", SignedIn, "name=Fresh"),

@@ -88,6 +88,20 @@ impl Person {
         self.send(method, path, "application/x-www-form-urlencoded", body.into()).await
     }
 
+    pub async fn call(&self, method: &str, path: &str, body: serde_json::Value) -> Page {
+        self.send(method, path, "application/json", body.to_string().into()).await
+    }
+
+    /// The same person as a program: with a new personal token, and no cookies.
+    pub async fn by_token(&self) -> Self {
+        let token = self.post("/account/tokens", &[("name", "Script")]).await.link();
+        Self { id: self.id, email: self.email.clone(), ..self.bearing(&token) }
+    }
+
+    pub fn bearing(&self, token: &str) -> Self {
+        self.in_new_browser().with_header("authorization", &format!("Bearer {token}"))
+    }
+
     pub async fn upload(&self, path: &str, file: &[u8]) -> Page {
         let head = b"--cut\r\nContent-Disposition: form-data; name=\"file\"; filename=\"people.csv\"\r\n\r\n";
         self.send(

@@ -65,11 +65,12 @@ impl Database {
         self.number(&format!("select max(id) from {table}")).await
     }
 
-    /// Everything that is stored, but for the count of attempts, which a refusal must raise.
+    /// Everything that is stored, but for the count of attempts and the last use of a token, which a refusal may raise.
     pub async fn snapshot(&self) -> Vec<String> {
         let mut all = Vec::new();
         for table in tables().into_iter().filter(|table| table != "throttles") {
-            let rows = self.rows(&format!("select * from {table}")).await;
+            let columns = if table == "tokens" { "id, token_hash, name, scopes, expires_at" } else { "*" };
+            let rows = self.rows(&format!("select {columns} from {table}")).await;
             all.extend(rows.into_iter().map(|row| format!("{table}: {row}")));
         }
         all.sort();

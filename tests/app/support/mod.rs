@@ -160,6 +160,13 @@ impl TestApp {
         person
     }
 
+    /// A program with a new service token of Acme.
+    pub async fn service(&self, scopes: &str) -> Person {
+        let mut fields = vec![("name", "Gate")];
+        fields.extend(scopes.split(' ').map(|scope| ("scopes", scope)));
+        self.operator.bearing(&self.operator.post("/org/tokens", &fields).await.link())
+    }
+
     /// The organisation Rival: its team, its superuser Rita, and the query that names it.
     pub async fn rival(&self) -> (Team, Person, String) {
         let page = self

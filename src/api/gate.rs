@@ -1,0 +1,74 @@
+//! What every API request passes: who is calling, whether it is a dry run, and which team it is about.
+
+use axum::{
+    body::Body,
+    extract::{FromRequestParts, RawPathParams, Request, State},
+    http::header,
+    middleware::Next,
+    response::Response,
+};
+
+use crate::{
+    access::{Caller, Permitted, TeamKey},
+    audit::Via,
+    db,
+    error::{Error, Result},
+    state::App,
+    tokens,
+    web::paths,
+};
+
+const MAX_BYTES: usize = 1024 * 1024;
+
+/// A request that sends a token is judged by it alone, whatever cookie comes with it.
+pub async fn bearer(State(app): State<App>, mut request: Request, next: Next) -> Result<Response> {
+    if !request.method().is_safe() {
+        let (parts, body) = request.into_parts();
+        let body = axum::body::to_bytes(body, MAX_BYTES)
+            .await
+            .map_err(|_| Error::TooLarge("A request can hold at most 1 MB.".into()))?;
+        request = Request::from_parts(parts, Body::from(body));
+    }
+    if request.uri().path() == paths::API_CHECK {
+        // It only reads, and its body has arrived.
+        db::keep_reader();
+    }
+    if let Some(credentials) = request.headers().get(header::AUTHORIZATION) {
+        let token = credentials.to_str().ok().and_then(|credentials| credentials.split_once(' '));
+        let (_, token) =
+            token.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).ok_or(Error::SignedOut)?;
+        let caller = tokens::authenticate(&app, token.trim()).await?;
+        request.extensions_mut().insert(caller);
+    }
+    Ok(next.run(request).await)
+}
+
+pub async fn admit(request: Request, next: Next) -> Result<Response> {
+    let (mut parts, body) = request.into_parts();
+    let mut caller = parts.extensions.remove::<Caller>().ok_or(Error::SignedOut)?.through(Via::Api);
+    if parts.uri.query().is_some_and(|query| query.contains("%00")) {
+        return Err(Error::malformed("query", "Remove the NUL character."));
+    }
+    // Anything but a clear yes or no is refused: a typing slip must not carry out a change.
+    for (_, value) in url::form_urlencoded::parse(parts.uri.query().unwrap_or("").as_bytes())
+        .filter(|(name, _)| name == "dry_run")
+    {
+        match &*value {
+            "true" | "1" => caller = caller.rehearsal(),
+            "false" | "0" => {}
+            _ => return Err(Error::field("dry_run", "Use true or false.")),
+        }
+    }
+    let params = RawPathParams::from_request_parts(&mut parts, &()).await.map_err(|_| Error::NotFound)?;
+    let key = params.iter().find_map(|param| match param {
+        ("team_id", uuid) => Some(Ok(TeamKey::Uuid(uuid))),
+        ("team_number", number) => Some(number.parse().map(TeamKey::Id).map_err(|_| Error::NotFound)),
+        _ => None,
+    });
+    if let Some(key) = key {
+        let team = Permitted::enter(&mut caller.app.read().await?, &caller, key?).await?;
+        parts.extensions.insert(team);
+    }
+    parts.extensions.insert(caller);
+    Ok(next.run(Request::from_parts(parts, body)).await)
+}

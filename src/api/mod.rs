@@ -1,0 +1,44 @@
+//! The HTTP APIs. Each dialect translates, and calls the operations that the pages call.
+
+mod failure;
+mod gate;
+mod main;
+mod openapi;
+pub mod reference;
+mod superset;
+mod wire;
+
+use axum::{
+    http::header,
+    middleware::{from_fn, from_fn_with_state},
+};
+
+pub use self::failure::explain;
+use self::openapi::Api;
+use crate::{
+    accounts::sessions,
+    state::App,
+    web::{Routes, paths},
+};
+
+fn all() -> Api {
+    main::routes().merge(superset::routes())
+}
+
+pub fn routes(app: &App) -> Routes {
+    let guarded = all().routes.wrap(|router| {
+        router
+            .route_layer(from_fn(gate::admit))
+            .route_layer(from_fn_with_state(app.clone(), sessions::identify))
+            .route_layer(from_fn_with_state(app.clone(), gate::bearer))
+    });
+    guarded
+        .get(paths::OPENAPI, async || ([(header::CONTENT_TYPE, "application/json")], document().to_string()))
+}
+
+/// The OpenAPI document, made on first use from the handlers' own types.
+fn document() -> &'static serde_json::Value {
+    static DOCUMENT: std::sync::LazyLock<serde_json::Value> =
+        std::sync::LazyLock::new(|| openapi::document(&all()));
+    &DOCUMENT
+}

@@ -1,0 +1,83 @@
+//! “May this person do that in this team?”, as other programs ask it.
+
+use super::Words;
+use crate::{
+    access::{self, BUILT_IN, Bar, Caller, Scope, queries::Named},
+    db::{self, Conn},
+    error::{Error, Result},
+    text,
+};
+
+pub struct Verdict {
+    pub allowed: bool,
+    /// The granting paths, or the one reason for no.
+    pub because: Vec<String>,
+}
+
+/// `user` is a UUID or an address, or `None` for the caller. `team` is a UUID or a slug.
+/// In the usual case it costs one statement.
+pub async fn check(
+    conn: &mut Conn,
+    caller: &Caller,
+    user: Option<&str>,
+    team: &str,
+    code: &str,
+) -> Result<Verdict> {
+    let own = caller.organization()?;
+    let asks_for_all = match caller.user() {
+        Some(asker) => asker.is_superuser_of(own.id),
+        None => caller.must_have(Scope::Check).map(|()| true)?,
+    };
+    let named =
+        |typed: &str| db::stored_uuid(typed).map_or_else(|| Named::Text(typed.to_lowercase()), Named::Uuid);
+    let user = match (user, caller.user_id()) {
+        (Some(typed), _) => db::stored_uuid(typed)
+            .map_or_else(|| Named::Text(text::email(typed).unwrap_or_default()), Named::Uuid),
+        (None, Some(own)) => Named::Key(own.into()),
+        (None, None) => return Err(Error::field("user", "Say whom you are asking about.")),
+    };
+    let found = access::queries::ask(conn, &user, &named(team)).await?;
+
+    let in_reach = |person: &access::User| {
+        person.organization.id == own.id || caller.user().is_some_and(access::User::is_operator)
+    };
+    let (person, standing) = match found {
+        Some((person, standing))
+            if caller.user_id() == Some(person.id) || asks_for_all && in_reach(&person) =>
+        {
+            (person, standing)
+        }
+        _ if asks_for_all => return Err(Error::NotFound),
+        _ => {
+            return Err(Error::Forbidden(
+                "You need to be a superuser, or have the scope check, to ask about someone else.".into(),
+            ));
+        }
+    };
+    let is_known = BUILT_IN.iter().any(|(known, ..)| *known == code)
+        || access::queries::catalog(conn, person.organization.id)
+            .await?
+            .0
+            .iter()
+            .any(|known| known.code == code);
+    if !is_known {
+        return Err(Error::field(
+            "permission",
+            format!("There is no permission “{}”.", text::shorten(code, 90)),
+        ));
+    }
+    // Someone who asks about themselves learns nothing of teams that they were never in.
+    let no = |reason: &str| Ok(Verdict { allowed: false, because: vec![reason.into()] });
+    let standing = match standing {
+        None if asks_for_all => return Err(Error::NotFound),
+        Some((standing, has_ties)) if asks_for_all || has_ties => standing,
+        _ => return no(&Words::reason(&Bar::NeverJoined, &person.organization.time_zone)),
+    };
+
+    let found = [(person, standing)];
+    let (words, [(_, standing)]) = (Words::about(conn, &found[0].0.organization, &found).await?, &found);
+    if standing.permissions.holds(code) {
+        return Ok(Verdict { allowed: true, because: words.paths(standing, code) });
+    }
+    no(&words.bar(standing).unwrap_or_else(|| format!("None of their roles here gives {code}.")))
+}

@@ -1,0 +1,112 @@
+//! Every API route, whom it is for, and a body that it accepts.
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum For {
+    /// Any person or service token.
+    Callers,
+    People,
+    /// Any person, who sees their own teams, and the scope manage.
+    Listers,
+    /// People of the organisation that the body names.
+    Colleagues,
+    /// Who hold all of these permissions in the team, or have the scope manage.
+    Holders(&'static str),
+    /// Superusers, and service tokens with this scope.
+    Scope(&'static str),
+    Superuser,
+    Operator,
+}
+
+use For::*;
+
+const VIEWERS: For = Holders("team:view");
+const MANAGERS: For = Holders("team:manage_members");
+const TEAM_ADMIN: For = Holders("team:edit team:manage_members");
+const PROVISION: For = Scope("provision");
+const PAIR: &str = r#"{"team_id": {team_number}, "user_id": {user}}"#;
+
+/// Methods, path and guard; then JSON, or a query if it starts with `?`.
+#[rustfmt::skip]
+pub const ROUTES: &[(&str, &str, For, &str)] = &[
+    ("GET", "/api/me", Callers, ""),
+    ("POST", "/api/check", Scope("check"), r#"{"user": "{user_id}", "team": "{team_id}", "permission": "team:view"}"#),
+    ("POST", "/api/organizations", Operator, r#"{"name": "Third", "email": "hq@third.example"}"#),
+    ("GET POST", "/api/users", PROVISION, r#"{"name": "New", "email": "new@example.com"}"#),
+    ("GET PATCH DELETE", "/api/users/{user_id}", PROVISION, r#"{"name": "Renamed"}"#),
+    ("GET POST", "/api/departments", PROVISION, r#"{"name": "Fresh"}"#),
+    ("GET PATCH DELETE", "/api/departments/{department_id}", PROVISION, r#"{"name": "Renamed"}"#),
+    ("POST", "/api/departments/{department_id}/restore", PROVISION, ""),
+    ("POST", "/api/departments/{department_id}/managers", Superuser, r#"{"user_id": "{free_id}"}"#),
+    ("DELETE", "/api/departments/{department_id}/managers", Superuser, "?user_id={user_id}"),
+    ("POST", "/api/departments/{department_id}/team", Superuser, ""),
+
+    ("GET", "/api/teams", Listers, ""),
+    ("POST", "/api/teams", Scope("manage"), r#"{"name": "Fresh"}"#),
+    ("GET", "/api/teams/{team_id}", VIEWERS, ""),
+    ("PUT", "/api/teams/{team_id}", Holders("team:edit"), r#"{"name": "Renamed"}"#),
+    ("DELETE", "/api/teams/{team_id}", Holders("team:delete"), ""),
+    ("GET", "/api/teams/{team_id}/members", VIEWERS, ""),
+    ("POST", "/api/teams/{team_id}/members", MANAGERS, r#"{"user_id": "{free_id}", "role_name": "VIEWER"}"#),
+    ("DELETE", "/api/teams/{team_id}/members/{user_id}", MANAGERS, ""),
+    ("PUT", "/api/teams/{team_id}/members/{user_id}/role", MANAGERS, r#"{"role_name": "MEMBER"}"#),
+    ("PUT", "/api/teams/{team_id}/members/{user_id}/expiry", MANAGERS, r#"{"expires_at": "2500-01-01"}"#),
+    ("GET", "/api/teams/{team_id}/members/{user_id}/groups", VIEWERS, ""),
+    ("GET", "/api/teams/{team_id}/members/{user_id}/permissions", VIEWERS, ""),
+    ("GET POST", "/api/teams/{team_id}/invitations", MANAGERS, r#"{"emails": ["new@example.com"], "role_name": "VIEWER"}"#),
+    ("POST", "/api/teams/{team_id}/invitations/{invitation_id}/resend", MANAGERS, ""),
+    ("POST", "/api/teams/{team_id}/invitations/{invitation_id}/link", MANAGERS, ""),
+    ("DELETE", "/api/teams/{team_id}/invitations/{invitation_id}", MANAGERS, ""),
+
+    ("GET", "/api/teams/{team_id}/groups", VIEWERS, ""),
+    ("POST", "/api/teams/{team_id}/groups", MANAGERS, r#"{"name": "fresh"}"#),
+    ("GET", "/api/teams/{team_id}/groups/{name}", VIEWERS, ""),
+    ("PUT DELETE", "/api/teams/{team_id}/groups/{name}", MANAGERS, r#"{"title": "Renamed"}"#),
+    ("GET", "/api/teams/{team_id}/groups/{name}/members", VIEWERS, ""),
+    ("POST PUT", "/api/teams/{team_id}/groups/{name}/members", MANAGERS, r#"{"members": ["{free_id}"]}"#),
+    ("DELETE", "/api/teams/{team_id}/groups/{name}/members", MANAGERS, r#"{"members": ["{user_id}"]}"#),
+    ("POST", "/api/teams/{team_id}/groups/{name}/join_all", MANAGERS, ""),
+    ("POST", "/api/teams/{any_team_id}/join", MANAGERS, r#"{"user_id": "{free_id}"}"#),
+
+    ("GET", "/api/teams/{team_id}/roles", Holders("role:view"), ""),
+    ("POST", "/api/teams/{team_id}/roles", Holders("role:manage"), r#"{"name": "Fresh", "permissions": ["team:view"]}"#),
+    ("PUT DELETE", "/api/teams/{team_id}/roles/{role_id}", Holders("role:manage"), r#"{"name": "Renamed"}"#),
+    ("GET", "/api/permissions", Callers, ""),
+    ("POST", "/api/permissions", Superuser, r#"{"code": "fresh:do", "name": "Fresh"}"#),
+    ("PUT DELETE", "/api/permissions/{permission_id}", Superuser, r#"{"name": "Renamed"}"#),
+
+    ("GET", "/api/me/requests", People, ""),
+    ("POST", "/api/me/requests", Colleagues, r#"{"team_id": "{open_team_id}"}"#),
+    ("POST", "/api/me/proposals", People, r#"{"name": "Fresh"}"#),
+    ("DELETE", "/api/me/requests/{own_request_id}", People, ""),
+    ("GET", "/api/teams/{team_id}/requests", TEAM_ADMIN, ""),
+    ("POST", "/api/teams/{team_id}/requests/{request_id}/approve", TEAM_ADMIN, r#"{"role_name": "MEMBER"}"#),
+    ("POST", "/api/teams/{team_id}/requests/{request_id}/decline", TEAM_ADMIN, r#"{"reason": "Not now"}"#),
+    ("GET", "/api/requests", Superuser, ""),
+    ("POST", "/api/requests/{proposal_id}/approve", Superuser, ""),
+    ("POST", "/api/requests/{proposal_id}/decline", Superuser, r#"{"reason": "Not now"}"#),
+
+    ("GET", "/api/teams/{team_id}/checklists", Holders("checklist:view"), ""),
+    ("POST", "/api/teams/{team_id}/checklists", Holders("checklist:create"), r#"{"name": "Fresh", "items": [{"title": "One"}]}"#),
+    ("GET", "/api/teams/{team_id}/checklists/{checklist_id}", Holders("checklist:view"), ""),
+    ("PUT", "/api/teams/{team_id}/checklists/{checklist_id}", Holders("checklist:edit"), r#"{"name": "Renamed"}"#),
+    ("DELETE", "/api/teams/{team_id}/checklists/{checklist_id}", Holders("checklist:delete"), ""),
+    ("POST", "/api/teams/{team_id}/checklists/{checklist_id}/restore", Holders("checklist:delete"), ""),
+    ("POST", "/api/teams/{team_id}/checklists/{checklist_id}/runs", Holders("checklist:run"), r#"{"title": "Fresh"}"#),
+    ("GET", "/api/teams/{team_id}/runs", Holders("checklist:view"), ""),
+    ("GET", "/api/teams/{team_id}/runs/{run_id}", Holders("checklist:view"), ""),
+    ("PUT", "/api/teams/{team_id}/runs/{run_id}", Holders("checklist:run"), r#"{"done": true}"#),
+    ("PUT", "/api/teams/{team_id}/runs/{run_id}/items/{item_number}", Holders("checklist:run"), r#"{"done": true}"#),
+    ("DELETE", "/api/teams/{team_id}/runs/{run_id}", Holders("checklist:delete"), ""),
+
+    ("GET", "/api/events", Superuser, ""),
+    ("GET", "/api/teams/{team_id}/events", Holders("audit:view"), ""),
+
+    ("GET", "/api/v1/team/", Listers, ""),
+    ("POST", "/api/v1/team/", Scope("manage"), r#"{"name": "Fresh"}"#),
+    ("GET", "/api/v1/team/{team_number}", VIEWERS, ""),
+    ("PUT", "/api/v1/team/{team_number}", Holders("team:edit"), r#"{"name": "Renamed"}"#),
+    ("DELETE", "/api/v1/team/{team_number}", Holders("team:delete"), ""),
+    ("POST", "/api/v1/team/add_user", MANAGERS, r#"{"team_id": {team_number}, "user_id": {free}}"#),
+    ("POST", "/api/v1/team/remove_user", MANAGERS, PAIR),
+    ("DELETE", "/api/v1/team/remove_user", MANAGERS, "?team_id={team_number}&user_id={user}"),
+];
