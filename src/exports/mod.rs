@@ -34,7 +34,7 @@ pub struct Export {
 enum List {
     People,
     Members(TeamId),
-    Activity(Scope, ActivityFilter),
+    Activity(Box<Scope>, ActivityFilter),
     Access,
 }
 
@@ -55,7 +55,7 @@ impl Export {
     }
 
     pub fn activity(app: &App, scope: Scope, filter: ActivityFilter) -> Self {
-        Self::of(app, &scope.organization().clone(), List::Activity(scope, filter))
+        Self::of(app, &scope.organization().clone(), List::Activity(scope.into(), filter))
     }
 
     fn of(app: &App, organization: &Organization, list: List) -> Self {
