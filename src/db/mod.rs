@@ -74,9 +74,10 @@ impl Db {
             .map_err(|error| failed(error.to_string()))?;
         migrations::run(&mut conn, Engine::Postgres).await.map_err(failed)?;
         // Two pools, so that changes queued behind a lock cannot starve reading.
-        // Planning our statements anew each time would cost more than running them.
-        let pool =
-            |size| pool(size, "set plan_cache_mode = force_generic_plan; set jit = off", url).map_err(failed);
+        // Planning our statements anew each time would cost more than running them. As a plan is kept,
+        // it must not scan a table that happens to be small now: bulk work fills one in seconds.
+        let setup = "set plan_cache_mode = force_generic_plan; set enable_seqscan = off; set jit = off";
+        let pool = |size| pool(size, setup, url).map_err(failed);
         Ok(Self { engine: Engine::Postgres, readers: pool(8)?, writers: pool(4)? })
     }
 

@@ -85,7 +85,7 @@ pub async fn join(
             break;
         };
         if !person.is_in_group(group.id, now) {
-            let name = queries::find(change, team.id, group.id).await?.name;
+            let name = queries::name_of(change, team.id, group.id).await?;
             must_carry(change, team, &name, &format!("put anyone in the group {}", group.title)).await?;
             enter(change, team, &facts, group, &[Joiner { person: &person, row }])
                 .await?
@@ -135,7 +135,7 @@ struct Planner {
 
 impl Planner {
     async fn new(conn: &mut Conn, team: &TeamAccess, group: GroupId) -> Result<Self> {
-        let name = queries::find(conn, team.id, group).await?.name;
+        let name = queries::name_of(conn, team.id, group).await?;
         must_carry(conn, team, &name, "put anyone in this group").await?;
         door::must_be_open(team)?;
         let facts = Facts::load(conn, team.organization_id).await?;

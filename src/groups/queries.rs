@@ -176,6 +176,11 @@ pub async fn put_members(
     Ok(())
 }
 
+/// Unlike [`find`], it costs the same however many members the group has.
+pub async fn name_of(conn: &mut Conn, team: TeamId, id: GroupId) -> Result<String> {
+    sql!("select name from team_groups where id = $1 and team_id = $2", id, team).value(conn).await
+}
+
 pub async fn delete_members(conn: &mut Conn, id: GroupId, team: TeamId, users: &[UserId]) -> Result<()> {
     sql!(
         "delete from group_members where +group_id = $1
