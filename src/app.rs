@@ -26,7 +26,10 @@ use crate::{
     groups::{joining::JoinAll, pages as groups, settle},
     imports::{Import, pages as imports, table},
     jobs::Worker,
-    limits::pages as limits,
+    limits::{
+        pages::{self as limits, budgets, catalog, editor, holders},
+        reassign::Reassign,
+    },
     mail,
     members::{ends, invitations::pages as invitations, pages as members},
     onboarding::pages as onboarding,
@@ -35,6 +38,10 @@ use crate::{
     people::pages as people,
     permissions::pages as permissions,
     roles::pages as roles,
+    spending::{
+        pages as spending,
+        settle::{Forget, Lapse},
+    },
     state::App,
     tasks::{Run, Tidy, pages as tasks},
     teams::pages as teams,
@@ -80,6 +87,9 @@ pub fn worker(app: &App) -> Worker {
         .handling::<mail::Letter>()
         .handling::<Run<Import>>()
         .handling::<Run<JoinAll>>()
+        .handling::<Run<Reassign>>()
+        .handling::<Lapse>()
+        .handling::<Forget>()
         .handling::<Tidy>()
         .handling::<settle::Sweep>()
         .handling::<settle::SweepAll>()
@@ -116,6 +126,7 @@ fn account_pages() -> Routes {
         .form(PERSONAL_TOKENS, tokens::index, tokens::create)
         .form(REVOKE_PERSONAL_TOKEN, tokens::confirm_revoke, tokens::revoke)
         .post(VERIFY_ADDRESS, proof::ask_to_verify)
+        .get(ALLOWANCES, spending::allowances)
         // Finding a team
         .get(JOIN, onboarding::index)
         .form(ASK_TO_JOIN, onboarding::ask_form, onboarding::ask)
@@ -169,6 +180,17 @@ fn organization_pages() -> Routes {
         .post(MANAGERS, departments::add_manager)
         .post(REMOVE_MANAGER, departments::remove_manager)
         .post(DEPARTMENT_TEAM, groups::activate_department)
+        // Limits
+        .merge(limit_pages(1))
+        .form(BUDGETS, budgets::index, budgets::set)
+        .get(ZONES, catalog::zones)
+        .form(NEW_ZONE, catalog::new_zone, catalog::create_zone)
+        .form(ZONE, catalog::edit_zone, catalog::update_zone)
+        .form(DELETE_ZONE, catalog::confirm_delete_zone, catalog::delete_zone)
+        .form(SERVICES, catalog::services, catalog::create_service)
+        .form(SERVICE, catalog::edit_service, catalog::update_service)
+        .form(DELETE_SERVICE, catalog::confirm_delete_service, catalog::delete_service)
+        .form(RETIRE_OLD_GROUPS, catalog::confirm_retire, catalog::retire)
 }
 
 /// Under `/a/{team_slug}`.
@@ -241,11 +263,27 @@ fn team_pages() -> Routes {
         .post(REOPEN_RUN, runs::reopen)
         .form(DELETE_RUN, runs::confirm_delete, runs::delete)
         // Limits
-        .get(LIMITS, limits::index)
+        .merge(limit_pages(0))
         .post(SEAT_LIMIT, limits::set_seat_limit)
-        .form(NEW_LIMIT, limits::new, limits::create)
-        .get(LIMIT, limits::show)
-        .form(EDIT_LIMIT, limits::edit, limits::update)
-        .form(DELETE_LIMIT, limits::confirm_delete, limits::delete)
-        .post(LIMIT_HOLDERS, limits::reassign)
+        .post(TEAM_BUDGET, limits::set_team_budget)
+}
+
+/// A team's if `side` is 0, and the organisation's if it is 1.
+fn limit_pages(side: usize) -> Routes {
+    Routes::default()
+        .get(LIMITS[side], limits::index)
+        .form(NEW_LIMIT[side], editor::new, editor::create)
+        .get(PREVIEW_NEW_LIMIT[side], editor::preview_new)
+        .form(EDIT_LIMIT[side], editor::edit, editor::update)
+        .get(PREVIEW_LIMIT[side], editor::preview)
+        .form(DELETE_LIMIT[side], limits::confirm_delete, limits::delete)
+        .get(LIMIT[side], holders::show)
+        .get(SUGGEST_HOLDERS[side], holders::suggest)
+        .post(LIMIT_HOLDERS[side], holders::reassign)
+        .post(TOP_UP[side], holders::top_up)
+        .get(LIMITS_TASK[side], holders::task)
+        .post(UNDO_LIMITS_TASK[side], holders::undo)
+        .get(LEDGER[side], spending::ledger)
+        .get(EXPORT_LEDGER[side], exports::ledger)
+        .get(TRY_PURCHASE[side], spending::try_purchase)
 }

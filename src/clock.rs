@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use jiff::{
     Timestamp,
-    civil::Date,
+    civil::{Date, DateTime},
     tz::{TimeZone, TimeZoneDatabase},
 };
 use serde::{Deserialize, Serialize};
@@ -32,7 +32,7 @@ impl Clock {
 }
 
 /// Milliseconds since 1970, UTC. It prints as RFC 3339.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Instant(i64);
 
 crate::db::stored_as_integer!(Instant);
@@ -127,7 +127,7 @@ impl std::fmt::Display for Day {
 static ZONES: LazyLock<TimeZoneDatabase> = LazyLock::new(TimeZoneDatabase::bundled);
 
 /// An IANA time zone.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Zone(TimeZone);
 
 crate::db::stored_as_text!(Zone);
@@ -157,8 +157,27 @@ impl Zone {
         self.0.to_datetime(at.timestamp()).strftime("%Y-%m-%d %H:%M:%S").to_string()
     }
 
+    pub fn wall(&self, at: Instant) -> DateTime {
+        self.0.to_datetime(at.timestamp())
+    }
+
+    /// A time that the clock shows twice is the first, and one that it skips is as long after the gap.
+    pub fn instant(&self, wall: DateTime) -> Instant {
+        self.0.to_timestamp(wall).unwrap_or(Timestamp::MAX).into()
+    }
+
+    /// With an offset it is exact. Without one, it is a time on this zone's clock.
+    pub fn read_instant(&self, typed: &str) -> Result<Instant, String> {
+        let at = typed
+            .parse::<Timestamp>()
+            .map(Instant::from)
+            .or_else(|_| typed.parse().map(|wall| self.instant(wall)));
+        let at = at.ok().filter(|at| (2000..=2999).contains(&self.wall(*at).year()));
+        at.ok_or_else(|| "Enter a time such as 2030-03-31T09:00:00Z, in the years 2000 to 2999.".into())
+    }
+
     pub fn start_of(&self, day: Day) -> Instant {
-        self.0.to_timestamp(day.0.into()).unwrap_or(Timestamp::MAX).into()
+        self.instant(day.0.into())
     }
 
     /// The first instant that is no longer `day`.

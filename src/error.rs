@@ -28,6 +28,9 @@ pub enum Error {
     /// `differences` go from what is saved now to what was sent.
     #[error("Someone else changed this while you were editing it, so nothing of yours is saved yet.")]
     Stale { version: i64, differences: Vec<Difference> },
+    /// It could once be done, and never can again.
+    #[error("{0}")]
+    Gone(String),
     #[error("{0}")]
     TooLarge(String),
     #[error("Too many attempts. Try again in {}.", crate::text::count(seconds.div_ceil(60), "minute"))]

@@ -35,6 +35,11 @@ impl Harness {
         organizations::issue_setup_link(&self.0).await.map_err(|error| error.detail())
     }
 
+    /// In milliseconds since 1970. It runs on from there.
+    pub fn set_clock(&self, to: i64) {
+        self.0.clock.set(to.into());
+    }
+
     pub fn advance_clock(&self, by: Duration) {
         self.0.clock.set(self.0.clock.now() + by);
     }

@@ -8,6 +8,7 @@ crate::db::ids!(
     JobId,
     LimitId,
     MembershipId,
+    OrderId,
     OrganizationId,
     PermissionId,
     RequestId,
@@ -18,7 +19,8 @@ crate::db::ids!(
     TaskId,
     TeamId,
     TokenId,
-    UserId
+    UserId,
+    ZoneId
 );
 
 /// The tables whose rows the APIs name by UUID.
@@ -34,10 +36,14 @@ keyed! {
     ChecklistId "checklists",
     DepartmentId "departments",
     InvitationId "invitations",
+    LimitId "limits",
+    OrderId "orders",
     PermissionId "permissions",
     RequestId "requests",
     RoleId "roles",
     RunId "runs",
+    TaskId "tasks",
     TeamId "teams",
     UserId "users",
+    ZoneId "zones",
 }

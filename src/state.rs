@@ -12,6 +12,7 @@ use crate::{
     error::Result,
     mail::Mailer,
     secrets::Vault,
+    spending::till::Till,
     tokens::RateLimit,
 };
 
@@ -28,6 +29,7 @@ pub struct Shared {
     pub job_queued: Notify,
     pub before_commit: BeforeCommit,
     pub rate_limit: RateLimit,
+    pub till: Till,
 }
 
 impl App {
@@ -57,6 +59,7 @@ impl App {
             clock: Clock::default(),
             before_commit,
             rate_limit,
+            till: Till::default(),
             vault,
             mailer,
             base_url,

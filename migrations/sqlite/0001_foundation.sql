@@ -15,6 +15,9 @@ create table organizations (
     email text not null,
     time_zone text not null,
     currency text not null,
+    -- What each new team and department may spend in a month.
+    default_budget bigint,
+    old_groups_retired bigint not null default 0,
     created_at bigint not null,
     version bigint not null default 1
 );
@@ -30,6 +33,7 @@ create table departments (
     organization_id bigint not null references organizations,
     parent_id bigint references departments,
     name text not null,
+    budget bigint,
     archived_at bigint,
     version bigint not null default 1
 );
@@ -140,6 +144,7 @@ create table teams (
     held_by_superuser bigint not null default 0,
     closes_at bigint,
     seat_limit bigint,
+    budget bigint,
     created_at bigint not null,
     deleted_at bigint,
     version bigint not null default 1
@@ -356,48 +361,6 @@ create table run_items (
     primary key (run_id, position)
 );
 
-create table services (
-    id integer primary key autoincrement,
-    organization_id bigint not null references organizations,
-    code text not null,
-    name text not null,
-    -- Codes, separated by spaces.
-    categories text not null,
-    unique (organization_id, code)
-);
-
-create table limits (
-    id integer primary key autoincrement,
-    uuid text not null unique,
-    organization_id bigint not null references organizations,
-    team_id bigint references teams,
-    name text not null,
-    name_key text collate binary not null,
-    service_id bigint not null references services,
-    categories text not null,
-    cost_cap bigint,
-    cost_period text not null,
-    count_cap bigint,
-    count_period text not null,
-    created_at bigint not null,
-    updated_at bigint not null,
-    deleted_at bigint,
-    version bigint not null default 1
-);
-create index limits_by_team on limits (team_id, name_key);
-
-create table limit_holders (
-    id integer primary key autoincrement,
-    limit_id bigint not null references limits,
-    user_id bigint not null references users,
-    -- A team's limit is held through a membership, and only while that is live.
-    membership_id bigint references memberships on delete cascade,
-    assigned_at bigint not null,
-    unique (limit_id, user_id)
-);
-create index limit_holders_by_user on limit_holders (user_id);
-create index limit_holders_by_membership on limit_holders (membership_id);
-
 create table events (
     id integer primary key autoincrement,
     uuid text not null,
@@ -417,6 +380,7 @@ create index events_by_organization on events (organization_id, id);
 create index events_by_team on events (team_id, id);
 create index events_by_actor on events (actor_id, id);
 create index events_by_person on events (person_id, id);
+create index events_of_own_raises on events (created_at) where action = 'own_raised';
 
 -- Bulk work, done by a job a chunk at a time.
 create table tasks (

@@ -136,7 +136,7 @@ impl Caller {
 }
 
 /// A caller, as stored with a job. Their rights are read afresh when it runs.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Delegate {
     user: Option<UserId>,
     service: Option<TokenId>,

@@ -54,6 +54,15 @@ pub async fn organization_named(caller: &Caller, uuid: &str) -> Result<Organizat
     }
 }
 
+/// The caller, and the organisation that a dialect's path names, or else [`organization_in`].
+pub async fn caller_in(parts: &Parts) -> Result<(&Caller, Organization)> {
+    let caller = caller(&parts.extensions)?;
+    match parts.extensions.get::<Organization>() {
+        Some(named) => Ok((caller, named.clone())),
+        None => Ok((caller, organization_in(caller, &parts.uri).await?)),
+    }
+}
+
 fn caller(extensions: &Extensions) -> Result<&Caller> {
     extensions.get().ok_or(Error::SignedOut)
 }
@@ -87,8 +96,8 @@ impl<S: Sync> FromRequestParts<S> for Superuser {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
-        let caller = caller(&parts.extensions)?;
-        Self::check(caller, organization_in(caller, &parts.uri).await?)
+        let (caller, organization) = caller_in(parts).await?;
+        Self::check(caller, organization)
     }
 }
 
@@ -114,8 +123,8 @@ impl<S: Sync> FromRequestParts<S> for Provisioner {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
-        let caller = caller(&parts.extensions)?;
-        Self::check(caller, organization_in(caller, &parts.uri).await?)
+        let (caller, organization) = caller_in(parts).await?;
+        Self::check(caller, organization)
     }
 }
 

@@ -13,7 +13,7 @@ mod standing;
 
 pub use self::{
     caller::{Actor, Caller, Delegate},
-    guards::{organization_in, organization_named, resolve_team},
+    guards::{caller_in, organization_in, organization_named, resolve_team},
     model::{
         LeftAs, Organization, Rank, Role, Scope, Service, Team, TeamKind, TeamState, User, UserState, Way,
     },

@@ -77,9 +77,9 @@ words! {
     /// What a service token may do. All of them together are less than a superuser.
     Scope {
         Check = "check" "Ask whether anyone may do a thing.",
-        Spend = "spend" "Reserved for authorising spending. It allows nothing yet.",
+        Spend = "spend" "Check, authorise, capture and refund anyone’s spending.",
         Provision = "provision" "Manage people and departments, but not superusers.",
-        Manage = "manage" "Create teams, and do in each what an owner can. Not in the site team.",
+        Manage = "manage" "Create teams and run them, but not the site team. Manage limits, but not budgets.",
     }
 }
 

@@ -73,6 +73,12 @@ pub async fn organization(conn: &mut Conn, id: OrganizationId) -> Result<Organiz
     sql!("where o.id = $1", id).after(ORGANIZATIONS).one(conn).await
 }
 
+/// The installation's organisation, if it has exactly one.
+pub async fn only_organization(conn: &mut Conn) -> Result<Option<Organization>> {
+    let mut some: Vec<Organization> = sql!("limit 2").after(ORGANIZATIONS).all(conn).await?;
+    Ok(some.pop().filter(|_| some.is_empty()))
+}
+
 pub async fn organization_by_uuid(conn: &mut Conn, uuid: &str) -> Result<Organization> {
     sql!("where o.uuid = $1", uuid).after(ORGANIZATIONS).one(conn).await
 }

@@ -1,4 +1,4 @@
-//! Every failure under `/api/`, in its dialect's own form.
+//! Every failure of an API, in its dialect's own form.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -32,10 +32,14 @@ pub struct Problem {
 
 pub async fn explain(request: Request, next: Next) -> Response {
     let path = request.uri().path();
-    let (is_api, is_superset) =
-        (path.starts_with("/api/") && path != paths::API_DOCS, path.starts_with(superset::ROOT));
+    let (is_api, is_superset) = (
+        ["/api/", "/v1/", "/1.0/", "/2.0/"].iter().any(|root| path.starts_with(root))
+            && path != paths::API_DOCS,
+        path.starts_with(superset::ROOT),
+    );
     let response = next.run(request).await;
-    if !is_api || response.status().as_u16() < 400 {
+    // A decline is an answer, with a document of its own.
+    if !is_api || matches!(response.status().as_u16(), ..400 | 402) {
         return response;
     }
     let (mut parts, _) = response.into_parts();
@@ -66,6 +70,7 @@ impl Problem {
             (_, 404) => "not_found",
             (_, 405) => "method_not_allowed",
             (_, 409) => "stale",
+            (_, 410) => "gone",
             (_, 413) => "too_large",
             (_, 422) => "invalid",
             (_, 429) => "rate_limited",
@@ -106,6 +111,10 @@ fn wire_name(field: &str) -> &str {
         "parent" => "parent_id",
         "seat_limit" => "member_limit",
         "replacement" => "replacement_id",
+        "cost_cap" => "limits.orders_cost.value",
+        "count_cap" => "limits.orders_amount.value",
+        "times" => "time_restrictions",
+        "routes" => "geo_restrictions",
         other => other,
     }
 }

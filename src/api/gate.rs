@@ -18,15 +18,13 @@ use crate::{
     web::paths,
 };
 
-const MAX_BYTES: usize = 1024 * 1024;
-
 /// A request that sends a token is judged by it alone, whatever cookie comes with it.
 pub async fn bearer(State(app): State<App>, mut request: Request, next: Next) -> Result<Response> {
     if !request.method().is_safe() {
         let (parts, body) = request.into_parts();
-        let body = axum::body::to_bytes(body, MAX_BYTES)
-            .await
-            .map_err(|_| Error::TooLarge("A request can hold at most 1 MB.".into()))?;
+        let megabytes = if parts.uri.path().ends_with(super::corporate::REASSIGN) { 20 } else { 1 };
+        let too_large = |_| Error::TooLarge(format!("This request can hold at most {megabytes} MB."));
+        let body = axum::body::to_bytes(body, megabytes << 20).await.map_err(too_large)?;
         request = Request::from_parts(parts, Body::from(body));
     }
     if request.uri().path() == paths::API_CHECK {
@@ -60,6 +58,10 @@ pub async fn admit(request: Request, next: Next) -> Result<Response> {
         }
     }
     let params = RawPathParams::from_request_parts(&mut parts, &()).await.map_err(|_| Error::NotFound)?;
+    if let Some((_, uuid)) = params.iter().find(|(name, _)| *name == "client_id") {
+        let organization = crate::access::organization_named(&caller, uuid).await?;
+        parts.extensions.insert(organization);
+    }
     let key = params.iter().find_map(|param| match param {
         ("team_id", uuid) => Some(Ok(TeamKey::Uuid(uuid))),
         ("team_number", number) => Some(number.parse().map(TeamKey::Id).map_err(|_| Error::NotFound)),

@@ -1,5 +1,6 @@
 //! The HTTP APIs. Each dialect translates, and calls the operations that the pages call.
 
+mod corporate;
 mod failure;
 mod gate;
 mod main;
@@ -22,7 +23,7 @@ use crate::{
 };
 
 fn all() -> Api {
-    main::routes().merge(superset::routes())
+    main::routes().merge(superset::routes()).merge(corporate::routes())
 }
 
 pub fn routes(app: &App) -> Routes {

@@ -8,11 +8,13 @@ use serde_json::{Map, Value, json};
 use super::{
     failure::Problem,
     superset,
-    wire::{Body, Done, DryRun, Id, Json, PageQuery, Paging, Query},
+    wire::{Body, Done, DryRun, Exact, Id, Json, PageQuery, Paging, Query},
 };
 use crate::{
     access::{Caller, Operator, Permitted, Provisioner, SignedIn, Superuser, need::Need},
     error::Result,
+    limits::{Keeper, Treasurer},
+    spending::Spender,
     state::App,
     web::{Param, Routes},
 };
@@ -94,6 +96,15 @@ impl Operation<'_> {
         self.json["requestBody"] = json!({"required": true, "content": {"application/json": {"schema": self.requests.subschema_for::<T>()}}});
     }
 
+    pub fn header(&mut self, name: &str, description: &str) {
+        self.parameters.push(json!({"name": name, "in": "header", "required": false, "description": description, "schema": {"type": "string"}}));
+    }
+
+    pub fn answers<T: JsonSchema>(&mut self, status: u16, description: &str, media: &str) {
+        let content = json!({media: {"schema": self.schema::<T>()}});
+        self.json["responses"][status.to_string()] = json!({"description": description, "content": content});
+    }
+
     fn answer(&mut self, status: u16, description: &str, schema: Value) {
         self.json["responses"][status.to_string()] =
             json!({"description": description, "content": {"application/json": {"schema": schema}}});
@@ -135,9 +146,18 @@ guards! {
     Superuser = "to be a superuser",
     Provisioner = "to be a superuser, or have the scope provision",
     Operator = "to be an operator",
+    Spender = "to be a superuser, or have the scope spend",
+    Treasurer = "to be a superuser, or have the scope manage",
+    Keeper = "the limit: permission in the limit’s team, or to manage its department; or to be a superuser, or have the scope manage",
 }
 
 impl<T: JsonSchema> Part for Body<T> {
+    fn describe(operation: &mut Operation<'_>) {
+        operation.body::<T>();
+    }
+}
+
+impl<T: JsonSchema> Part for Exact<T> {
     fn describe(operation: &mut Operation<'_>) {
         operation.body::<T>();
     }

@@ -9,14 +9,17 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use schemars::JsonSchema;
-use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
+pub use crate::json::given;
 use crate::{
     access::Caller,
     clock::Instant,
     db::{self, Keyed, Page, Window},
     error::{Difference, Error, Problems, Result},
+    json::{self, Decimal},
+    money::Currency,
     state::App,
     text, web,
 };
@@ -28,15 +31,34 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Body<T> {
     type Rejection = Error;
 
     async fn from_request(request: Request, state: &S) -> Result<Self> {
-        let bytes = Bytes::from_request(request, state).await.map_err(Error::internal)?;
-        let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-        let value = if json.is_empty() {
-            Ok(Value::Object(Default::default()))
-        } else {
-            serde_json::from_slice(json)
-        };
-        read(value.map_err(|error| Error::malformed("body", format!("It is not JSON: {error}.")))?).map(Self)
+        parse(request, state, |json| serde_json::from_slice(json)).await.map(Self)
     }
+}
+
+/// A [`Body`] that holds amounts of money.
+pub struct Exact<T>(pub T);
+
+impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Exact<T> {
+    type Rejection = Error;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self> {
+        parse(request, state, json::exact).await.map(Self)
+    }
+}
+
+pub fn amount(currency: Currency, minor: i64) -> Decimal {
+    Decimal(currency.plain(minor))
+}
+
+async fn parse<T: DeserializeOwned>(
+    request: Request,
+    state: &(impl Send + Sync),
+    parser: fn(&[u8]) -> serde_json::Result<Value>,
+) -> Result<T> {
+    let bytes = Bytes::from_request(request, state).await.map_err(Error::internal)?;
+    let json = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+    let value = parser(if json.is_empty() { b"{}" } else { json });
+    read(value.map_err(|error| Error::malformed("body", format!("It is not JSON: {error}.")))?)
 }
 
 pub fn read<T: DeserializeOwned>(mut value: Value) -> Result<T> {
@@ -79,11 +101,6 @@ fn tidy(value: &mut Value, trim: bool) -> bool {
     }
 }
 
-/// For a field where `null` clears and absence leaves alone: `#[serde(default, deserialize_with = "given")]`.
-pub fn given<'de, T: Deserialize<'de>, D: Deserializer<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
-    T::deserialize(deserializer).map(Some)
-}
-
 /// An `expires_at`: an instant, or a last day on the organisation's calendar.
 pub fn end(team: &crate::access::TeamAccess, typed: Option<&str>) -> Result<Option<Instant>> {
     let (now, typed) = (team.caller.app.clock.now(), typed.unwrap_or(""));
@@ -124,7 +141,7 @@ impl<S: Sync> FromRequestParts<S> for Paging {
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
         let Query(PageQuery { page, page_size }) = Query::from_request_parts(parts, state).await?;
         match (page.unwrap_or(1), page_size.unwrap_or(50)) {
-            (number @ 1..=Window::LAST, size @ 1..=200) => Ok(Self(Window { number, size })),
+            (number @ 1..=Window::LAST, size @ 1..=200) => Ok(Self(Window { number, ..Window::first(size) })),
             (1..=Window::LAST, _) => Err(Error::field("page_size", "Choose from 1 to 200.")),
             _ => Err(Error::field("page", "Choose from 1 to 1,000,000.")),
         }

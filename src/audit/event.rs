@@ -27,6 +27,8 @@ words! {
         Checklist = "checklist" "Checklists",
         Run = "run" "Checklist runs",
         Limit = "limit" "Limits",
+        Service = "service" "Services",
+        Zone = "zone" "Zones",
         Person = "person" "People",
         Department = "department" "Departments",
         Token = "token" "API tokens",

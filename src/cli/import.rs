@@ -23,6 +23,8 @@ use crate::{
 pub enum ImportCommand {
     /// Import people from a CSV, TSV or xlsx file, printing a line for each row
     People(People),
+    /// Turn a JSON file of old-style groups into limits, all or nothing; it is safe to repeat
+    LegacyGroups(super::legacy::LegacyGroups),
 }
 
 #[derive(Args)]
@@ -56,7 +58,10 @@ pub struct People {
 
 impl ImportCommand {
     pub async fn run(self, app: &App) -> Outcome {
-        let Self::People(people) = self;
+        let people = match self {
+            Self::People(people) => people,
+            Self::LegacyGroups(groups) => return groups.run(app).await,
+        };
         let target = people.target(app).await?;
         let (draft, mut rows) = people.read(&target)?;
         let (mut counts, mut out) = (BTreeMap::<_, usize>::new(), std::io::BufWriter::new(std::io::stdout()));

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod import;
+mod legacy;
 mod serve;
 mod users;
 

@@ -36,6 +36,10 @@ pub struct Demo {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     teams: Option<u32>,
 
+    /// Add this many past orders, each with two entries in the ledger
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u32).range(..=100_000_000))]
+    orders: u32,
+
     /// Put the demo in this empty PostgreSQL database, where it stays
     #[arg(long, value_name = "URL")]
     into: Option<String>,
@@ -51,7 +55,7 @@ impl Demo {
         let listener = listen(&mut settings).await?;
         let app = app::open(&settings).await?;
         let teams = self.teams.unwrap_or(self.users.div_ceil(100));
-        let greeting = demo::fill(&app, self.users as usize, teams as usize).await?;
+        let greeting = demo::fill(&app, self.users as usize, teams as usize, self.orders.into()).await?;
         run(app, listener, greeting).await
     }
 }

@@ -27,17 +27,24 @@ pub async fn key_of<K: Keyed>(conn: &mut Conn, uuid: &str) -> Result<K> {
 }
 
 pub async fn keys_of<K: Keyed>(conn: &mut Conn, uuids: &[String]) -> Result<Vec<K>> {
-    let wanted = uuids
-        .iter()
-        .map(|uuid| stored_uuid(uuid))
-        .collect::<Option<std::collections::HashSet<_>>>()
-        .ok_or(Error::NotFound)?;
-    let keys = sql!("select id from ", Json(&wanted))
-        .push(K::TABLE)
-        .push(" where uuid in $1:texts")
-        .column(conn)
-        .await?;
-    (keys.len() == wanted.len()).then_some(keys).ok_or(Error::NotFound)
+    let keys = Keys::of(conn, uuids.iter().collect()).await?;
+    uuids.iter().map(|uuid| keys.get(uuid).ok_or(Error::NotFound)).collect()
+}
+
+/// The keys of some UUIDs, read in one statement.
+pub struct Keys<K>(HashMap<String, K>);
+
+impl<K: Keyed> Keys<K> {
+    pub async fn of(conn: &mut Conn, uuids: Vec<&String>) -> Result<Self> {
+        let wanted: std::collections::HashSet<_> =
+            uuids.into_iter().filter_map(|uuid| stored_uuid(uuid)).collect();
+        let rows = sql!("select uuid, id from ", Json(wanted)).push(K::TABLE).push(" where uuid in $1:texts");
+        Ok(Self(rows.all::<(String, K)>(conn).await?.into_iter().collect()))
+    }
+
+    pub fn get(&self, uuid: &str) -> Option<K> {
+        self.0.get(&stored_uuid(uuid)?).copied()
+    }
 }
 
 /// The UUIDs of some rows, read in one statement.

@@ -19,7 +19,7 @@ macro_rules! migrations {
 }
 
 /// In order. A released migration is never edited: its checksum is in every database.
-const MIGRATIONS: &[(&str, &str, &str)] = migrations!["0001_foundation"];
+const MIGRATIONS: &[(&str, &str, &str)] = migrations!["0001_foundation", "0002_spending"];
 
 pub(super) async fn run(conn: &mut AnyConnection, engine: Engine) -> Result<(), String> {
     let migrations = MIGRATIONS.iter().zip(1..).map(|(&(name, sqlite, postgres), version)| {

@@ -13,7 +13,7 @@ use sqlx::{Any, AnyConnection, AnyPool, Connection, Transaction, any::AnyPoolOpt
 
 use self::scope::Reader;
 pub use self::{
-    keys::{Keyed, Uuids, key_of, keys_of, stored_uuid},
+    keys::{Keyed, Keys, Uuids, key_of, keys_of, stored_uuid},
     page::{Page, Window},
     scope::{for_request, keep_reader, statements},
     sql::{Sql, escape_like},

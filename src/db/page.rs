@@ -12,17 +12,19 @@ use crate::error::{Error, Result};
 pub struct Window {
     pub number: i64,
     pub size: i64,
+    /// Rows before the first page, for a dialect that pages by offset.
+    pub skip: i64,
 }
 
 impl Window {
     pub const LAST: i64 = 1_000_000;
 
     pub const fn first(size: i64) -> Self {
-        Self { number: 1, size }
+        Self { number: 1, size, skip: 0 }
     }
 
     pub fn offset(self) -> i64 {
-        (self.number - 1) * self.size
+        self.skip + (self.number - 1) * self.size
     }
 }
 
@@ -63,7 +65,7 @@ impl<T> Page<T> {
     fn of(mut items: Vec<T>, window: Window) -> Self {
         let has_more = items.len() as i64 > window.size;
         items.truncate(window.size as usize);
-        let at_end = !has_more && (window.number == 1 || !items.is_empty());
+        let at_end = !has_more && (window.offset() == 0 || !items.is_empty());
         let total = at_end.then(|| window.offset() + items.len() as i64);
         Self { items, window, has_more, total }
     }

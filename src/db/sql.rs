@@ -163,7 +163,11 @@ fn spell(text: &str, engine: Engine, last: usize) -> String {
             (Some(_), Engine::Sqlite) => ("(select value from json_each(", "))"),
             (Some(":rows"), Engine::Postgres) => ("jsonb_array_elements(", "::jsonb)"),
             (Some(":ids"), Engine::Postgres) => ("(select json_array_elements_text(", "::json)::bigint)"),
-            (Some(_), Engine::Postgres) => ("(select json_array_elements_text(", "::json))"),
+            // As a join, a plan made while the table was small would read the whole list for each row.
+            (Some(_), Engine::Postgres) => {
+                spelled.truncate(spelled.trim_end().trim_end_matches("in").len());
+                ("= any(array(select json_array_elements_text(", "::json)))")
+            }
         };
         spelled.extend([before, "$", number, after, &rest[shape.map_or(0, str::len)..]]);
     }

@@ -69,7 +69,7 @@ impl<T: Bind> Bind for Option<T> {
 }
 
 /// A value kept or passed as JSON text.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Json<T>(pub T);
 
 impl<T: Serialize> Bind for Json<T> {

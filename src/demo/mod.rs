@@ -1,6 +1,7 @@
 //! A sample company, made through the same operations that people use.
 
 mod crowd;
+mod spending;
 mod structure;
 mod work;
 
@@ -76,26 +77,29 @@ struct Company {
 }
 
 /// Fills an empty database, and returns what to tell whoever started the demo.
-pub async fn fill(app: &App, users: usize, teams: usize) -> Result<String> {
+pub async fn fill(app: &App, users: usize, teams: usize, orders: i64) -> Result<String> {
     let (today, password) = (app.clock.now(), secrets::token().replace(['-', '_'], "")[..12].to_owned());
     app.clock.set(today - DAY * 30);
     let mut company = Company { app: app.clone(), people: HashMap::new(), today };
     company.hire(&password).await?;
     company.form_teams().await?;
     structure::add(&company).await?;
+    let shared = spending::add(&company).await?.ok_or(Error::NotFound)?;
     work::add(&company).await?;
     company.recent_changes().await?;
     structure::ask(&company).await?;
     app.clock.set(today);
     crowd::add(&company, users, teams).await?;
-    let input = TokenInput { name: "Door system".into(), days: Some(90), scopes: vec![access::Scope::Check] };
+    spending::add_history(&company, shared, orders).await?;
+    let scopes = vec![access::Scope::Check, access::Scope::Spend];
+    let input = TokenInput { name: "Taxi service".into(), days: Some(90), scopes };
     let token = tokens::create(&Owner::Organization(company.superuser()?), input).await?;
     app.db.analyze().await?;
     Ok(format!(
         "This is sample data, gone when you stop it. Sign in with the password {password} as:\n\n  \
          olivia@example.com  superuser\n  amara@example.com   team admin\n  victor@example.com  viewer\n  \
          nina@example.com    newcomer, in no team yet\n\n\
-         A service token for /api/check: {token}\n"
+         A service token for /api/check and /api/spend: {token}\n"
     ))
 }
 

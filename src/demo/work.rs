@@ -1,4 +1,4 @@
-//! The sample company's checklists, runs and limits.
+//! The sample company's checklists and runs.
 
 use super::{Company, address};
 use crate::{
@@ -8,10 +8,6 @@ use crate::{
     },
     clock::DAY,
     error::Result,
-    limits::{
-        self, LimitInput, Period,
-        holders::{self, Move, Reassignment},
-    },
 };
 
 /// A title that starts with `!` is required; notes follow a `|`.
@@ -48,26 +44,7 @@ const RUNS: [(usize, &str, &str, &str, i32, i64); 4] = [
     (1, "Safety walk, warehouse", "", "yusuf", 9, 0),
 ];
 
-/// Team, name, service, categories, cost a month, orders a day, and holders.
-const LIMITS: [[&str; 7]; 5] = [
-    ["facilities", "Everyday taxi", "taxi", "econom comfort", "300", "4", "ana soren wei tomas hana jack"],
-    ["facilities", "Site visits", "taxi", "", "1200", "", "priya amara"],
-    ["facilities", "Late-shift meals", "eats2", "restaurants", "180.50", "1", "yusuf maria wei"],
-    [
-        "field-sales",
-        "Customer visits",
-        "taxi",
-        "comfort business",
-        "900",
-        "8",
-        "ana rafael omar elena fatima",
-    ],
-    ["field-sales", "Pool cars", "drive", "", "450", "", "kwame ingrid rafael"],
-];
-
 pub async fn add(company: &Company) -> Result<()> {
-    company.days_ago(14);
-    add_limits(company).await?;
     company.days_ago(12);
     let mut ids = Vec::new();
     for (name, description, items) in CHECKLISTS {
@@ -104,30 +81,6 @@ pub async fn add(company: &Company) -> Result<()> {
         if ticked as usize == CHECKLISTS[checklist].2.len() {
             runs::set_finished(&team, run, true).await?;
         }
-    }
-    Ok(())
-}
-
-async fn add_limits(company: &Company) -> Result<()> {
-    for [slug, name, service, categories, cost, orders, holders] in LIMITS {
-        let team = company.acting(if slug == "facilities" { "amara" } else { "kwame" }, slug).await?;
-        let input = LimitInput {
-            name: name.into(),
-            service: service.into(),
-            categories: categories.split_whitespace().map(String::from).collect(),
-            cost_cap: cost.into(),
-            count_cap: orders.into(),
-            count_period: Some(Period::Day),
-            ..LimitInput::default()
-        };
-        let limit = limits::create(&team, input).await?;
-        let user = holders.split_whitespace().map(|key| company.people[key].id).collect();
-        holders::reassign(
-            &team.require()?,
-            limit,
-            Reassignment { action: Some(Move::Assign), user, replacement: None },
-        )
-        .await?;
     }
     Ok(())
 }

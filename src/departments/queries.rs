@@ -82,7 +82,8 @@ pub async fn insert(
     input: &DepartmentInput,
 ) -> Result<Department> {
     sql!(
-        "insert into departments (uuid, organization_id, parent_id, name) values ($1, $2, $3, $4)
+        "insert into departments (uuid, organization_id, parent_id, name, budget)
+         values ($1, $2, $3, $4, (select default_budget from organizations where id = $2))
          returning id, parent_id, name, archived_at, version",
         secrets::uuid(),
         organization,

@@ -14,6 +14,8 @@ use crate::{
     error::{Error, Result},
     explanations::Words,
     ids::{TeamId, UserId},
+    limits::Keeper,
+    spending::ledger::{self, LedgerFilter},
     state::App,
 };
 
@@ -36,6 +38,7 @@ enum List {
     Members(TeamId),
     Activity(Box<Scope>, ActivityFilter),
     Access,
+    Ledger(Box<Keeper>, LedgerFilter),
 }
 
 type Rows = Vec<(i64, Vec<String>)>;
@@ -58,6 +61,10 @@ impl Export {
         Self::of(app, &scope.organization().clone(), List::Activity(scope.into(), filter))
     }
 
+    pub fn ledger(keeper: &Keeper, filter: LedgerFilter) -> Self {
+        Self::of(&keeper.caller.app, &keeper.organization, List::Ledger(keeper.clone().into(), filter))
+    }
+
     fn of(app: &App, organization: &Organization, list: List) -> Self {
         Self { app: app.clone(), organization: organization.clone(), list, after: None }
     }
@@ -76,6 +83,10 @@ impl Export {
             List::Activity(scope, filter) => {
                 ("Time,Who,Through,Team,Kind,What,Changes", self.read_events(conn, scope, filter).await?)
             }
+            List::Ledger(keeper, filter) => (
+                "Time,Order,Name,Email,Service,Category,Limit,Entry,Amount,Currency,Note",
+                self.ledger_rows(ledger::after(conn, keeper, filter, after).await?),
+            ),
             List::Access => ("Name,Email,Team,Permissions,Granted", self.read_access(conn, after).await?),
         };
         let start = if self.after.is_none() { format!("\u{feff}{header}\r\n") } else { String::new() };
@@ -92,6 +103,27 @@ impl Export {
             .map_err(Error::internal)?;
         }
         csv.into_inner().map_err(|error| Error::internal(error.to_string()))
+    }
+
+    fn ledger_rows(&self, entries: Vec<ledger::Entry>) -> Rows {
+        let Organization { time_zone, currency, .. } = &self.organization;
+        let row = |entry: ledger::Entry| {
+            let who = [time_zone.sortable(&entry.created_at), entry.order_uuid, entry.person, entry.email];
+            let what = [
+                entry.service,
+                entry.trip.0.category.unwrap_or_default(),
+                entry.limit_name,
+                entry.kind.to_string(),
+            ];
+            (
+                entry.id,
+                who.into_iter()
+                    .chain(what)
+                    .chain([currency.plain(entry.amount), currency.to_string(), entry.note])
+                    .collect(),
+            )
+        };
+        entries.into_iter().map(row).collect()
     }
 
     async fn read_people(&self, conn: &mut Conn, after: i64) -> Result<Rows> {

@@ -12,6 +12,7 @@ use crate::{
     access::{Permitted, Superuser, need},
     activity::Scope,
     error::Result,
+    limits::Keeps,
     web::Listing,
 };
 
@@ -25,6 +26,10 @@ pub async fn access(organization: Superuser) -> Result<Response> {
 
 pub async fn members(team: Permitted<need::ViewTeam>) -> Result<Response> {
     download(&format!("{}-members", team.slug), Export::members(&team)).await
+}
+
+pub async fn ledger(keeper: Keeps<need::ViewLimits>, listing: Listing) -> Result<Response> {
+    download("ledger", Export::ledger(&keeper, listing.filter()?)).await
 }
 
 pub async fn team_activity(team: Permitted<need::ViewAudit>, listing: Listing) -> Result<Response> {

@@ -1,18 +1,21 @@
-//! Assigning a team's limits to its members, replacing them and taking them away.
+//! Who holds a limit, and giving and taking limits, for one person or for thousands.
 
-use serde::Deserialize;
+use std::collections::{BTreeSet, HashMap};
+
+use serde::{Deserialize, Serialize};
 use sqlx::FromRow;
 
-use super::{Limit, queries};
+use super::{Keeper, Limit};
 use crate::{
-    access::{Permitted, TeamAccess, need},
+    access::{UserState, need},
     audit::{Area, Change, Event},
-    db::{Conn, Flag, Json, Page, Window, sql, words},
+    db::{Conn, Flag, Json, Page, Sql, Window, sql, words},
     error::{Error, Result},
-    ids::{LimitId, TeamId, UserId},
+    ids::{DepartmentId, LimitId, TeamId, UserId},
+    text,
 };
 
-const MAX_AT_ONCE: usize = 1_000;
+pub const MAX_HELD: usize = 50;
 
 words! {
     Holding {
@@ -28,7 +31,7 @@ pub struct HolderFilter {
     pub holding: Option<Holding>,
 }
 
-/// A member, seen from one limit.
+/// Someone who holds a limit, or could.
 #[derive(FromRow)]
 pub struct Candidate {
     pub id: UserId,
@@ -36,172 +39,294 @@ pub struct Candidate {
     pub email: Option<String>,
     #[sqlx(try_from = "Flag")]
     pub holds: bool,
-    /// Their other limits in this team.
-    pub others: Option<String>,
 }
 
-const CANDIDATE: &str = "select u.id, u.name, u.email, cast(h.id is not null as integer) as holds,
-    (select string_agg(l.name, ', ' order by l.name_key) from limit_holders o join limits l on l.id = o.limit_id
-     where o.membership_id = m.id and l.id <> $2) as others";
-
-fn members(team: TeamId, limit: LimitId) -> crate::db::Sql {
-    sql!(
-        "from memberships m join users u on u.id = m.user_id
-         left join limit_holders h on h.limit_id = $2 and h.user_id = m.user_id
-         where m.team_id = $1 and m.live_until > $now",
-        team,
-        limit
-    )
+/// With the order to list them in.
+fn candidates(keeper: &Keeper, limit: &Limit, filter: &HolderFilter) -> (Sql, &'static str) {
+    let (people, order) = match limit.owner.team_id {
+        Some(team) => {
+            let members = "from memberships m join users u on u.id = m.user_id
+                left join limit_holders h on h.limit_id = $2 and h.user_id = m.user_id
+                where m.team_id = $1 and m.live_until > $now";
+            (sql!(members, team, limit.id), "m.name_key, m.user_id")
+        }
+        None => {
+            let people = "from users u left join limit_holders h on h.limit_id = $2 and h.user_id = u.id
+                where u.organization_id = $1 and u.state = 'active' and (h.id is not null or 1 = 1";
+            (
+                keeper.within_reach(sql!(people, keeper.organization.id, limit.id)).push(")"),
+                "u.name_key, u.id",
+            )
+        }
+    };
+    // Those who may not see a team's members still see who holds its limit.
+    let sees_all = match &keeper.team {
+        Some(team) => team.can(need::ViewTeam) || team.can(need::AssignLimits),
+        None => keeper.keeps_all || limit.owner.team_id.is_none(),
+    };
+    let narrowed = people.push(match if sees_all { filter.holding } else { Some(Holding::Holders) } {
+        Some(Holding::Holders) => " and h.id is not null",
+        Some(Holding::Others) => " and h.id is null",
+        None => "",
+    });
+    (narrowed.search("u.search", &filter.q), order)
 }
 
 pub async fn list(
-    team: &Permitted<need::ViewLimits>,
-    limit: LimitId,
+    conn: &mut Conn,
+    keeper: &Keeper,
+    limit: &Limit,
     filter: &HolderFilter,
     window: Window,
 ) -> Result<Page<Candidate>> {
-    // Those who may not see the members still see who holds the limit.
-    let holding = if team.can(need::ViewTeam) || team.can(need::AssignLimits) {
-        filter.holding
-    } else {
-        Some(Holding::Holders)
-    };
-    members(team.id, limit)
-        .push(match holding {
-            Some(Holding::Holders) => " and h.id is not null",
-            Some(Holding::Others) => " and h.id is null",
-            None => "",
-        })
-        .search("u.search", &filter.q)
-        .page(&mut team.read().await?, CANDIDATE, "m.name_key, m.user_id", window)
+    let (people, order) = candidates(keeper, limit, filter);
+    people
+        .page(conn, "select u.id, u.name, u.email, cast(h.id is not null as integer) as holds", order, window)
         .await
 }
 
-words! {
-    Move {
-        Assign = "assign" "assigned to",
-        Remove = "remove" "removed from",
-        Replace = "replace" "replaced for",
+/// In order of id.
+pub async fn all_matching(
+    conn: &mut Conn,
+    keeper: &Keeper,
+    limit: &Limit,
+    filter: &HolderFilter,
+    among: Option<&[UserId]>,
+) -> Result<Vec<UserId>> {
+    let people = candidates(keeper, limit, filter).0.when(" and u.id in ?:ids", among.map(Json));
+    people.after("select u.id").push(" order by u.id").column(conn).await
+}
+
+const LIVE: &str = "from limit_holders h left join memberships m on m.id = h.membership_id
+    where (m.id is null or m.live_until > $now)";
+
+pub async fn is_held_by(conn: &mut Conn, limit: LimitId, user: Option<UserId>) -> Result<bool> {
+    sql!(LIVE)
+        .after("select 1")
+        .with(" and h.limit_id = ?", limit)
+        .with(" and h.user_id = ?", user)
+        .exists(conn)
+        .await
+}
+
+#[derive(FromRow)]
+pub struct Held {
+    pub user_id: UserId,
+    pub limit_id: LimitId,
+    pub uuid: String,
+    pub name: String,
+    pub service: String,
+}
+
+/// What some people hold, in the order that it was assigned.
+pub async fn held_by(conn: &mut Conn, users: &[UserId]) -> Result<Vec<Held>> {
+    sql!(
+        "select h.user_id, h.limit_id, l.uuid, l.name, s.code as service
+         from limit_holders h join limits l on l.id = h.limit_id join services s on s.id = l.service_id
+         left join memberships m on m.id = h.membership_id left join teams t on t.id = l.team_id
+         where h.user_id in $1:ids and (m.id is null or m.live_until > $now) and t.deleted_at is null order by +h.id",
+        Json(users)
+    )
+    .all(conn)
+    .await
+}
+
+/// One person's change, which is made whole or not at all.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Swap {
+    pub user: UserId,
+    pub assign: Vec<LimitId>,
+    pub remove: Vec<LimitId>,
+}
+
+impl Swap {
+    /// From holding `old` to holding `new`.
+    pub fn between(user: UserId, old: &[LimitId], new: &[LimitId]) -> Self {
+        let beyond = |these: &[LimitId], those: &[LimitId]| {
+            these.iter().filter(|id| !those.contains(id)).copied().collect()
+        };
+        Self { user, assign: beyond(new, old), remove: beyond(old, new) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.assign.is_empty() && self.remove.is_empty()
+    }
+
+    pub fn reversed(&self) -> Self {
+        Self::between(self.user, &self.assign, &self.remove)
     }
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default)]
-pub struct Reassignment {
-    pub action: Option<Move>,
-    pub user: Vec<UserId>,
-    pub replacement: Option<LimitId>,
+#[derive(FromRow)]
+struct Person {
+    id: UserId,
+    name: String,
+    state: UserState,
+    department_id: Option<DepartmentId>,
+    holds: Json<Vec<LimitId>>,
+    teams: Json<Vec<TeamId>>,
 }
 
-/// Changes all of the chosen members or none, and returns those for whom something changed.
-pub async fn reassign(
-    team: &Permitted<need::AssignLimits>,
-    id: LimitId,
-    mut input: Reassignment,
-) -> Result<Vec<Candidate>> {
-    let (mut change, team) = team.begin().await?;
-    let limit = queries::find(&mut change, team.id, id).await?;
-    input.user.sort();
-    input.user.dedup();
-    if !(1..=MAX_AT_ONCE).contains(&input.user.len()) {
-        return Err(Error::field("user", "Tick at least one member, and at most 1,000."));
-    }
-    let chosen = members(team.id, id).after(CANDIDATE).with(" and m.user_id in ?:ids", Json(&input.user));
-    let mut people: Vec<Candidate> = chosen.all(&mut change).await?;
-    if people.len() != input.user.len() {
-        return Err(Error::NotFound);
-    }
-    let action = input.action.ok_or_else(|| Error::field("action", "Choose what to do."))?;
-    people.retain(|person| person.holds != (action == Move::Assign));
-    match (action, input.replacement) {
-        (Move::Assign, _) => swap(&mut change, &team, &people, None, Some(&limit)).await?,
-        (Move::Remove, _) => swap(&mut change, &team, &people, Some(&limit), None).await?,
-        (Move::Replace, replacement) => {
-            let new = replacement_for(&mut change, &team, &limit, replacement).await?;
-            swap(&mut change, &team, &people, Some(&limit), Some(&new)).await?;
+/// The people and limits that some swaps name. Making one fails if the keeper may not assign them all.
+pub struct Plan<'a> {
+    keeper: &'a Keeper,
+    people: HashMap<UserId, Person>,
+    limits: HashMap<LimitId, Limit>,
+}
+
+impl<'a> Plan<'a> {
+    /// A limit that is gone is left out, and so fails only the swaps that name it.
+    pub async fn load(conn: &mut Conn, keeper: &'a Keeper, swaps: &[Swap]) -> Result<Self> {
+        let mut plan = Self::of_people(conn, keeper, swaps).await?;
+        let named: BTreeSet<_> =
+            swaps.iter().flat_map(|swap| swap.assign.iter().chain(&swap.remove)).copied().collect();
+        for id in named {
+            match super::find::<need::AssignLimits>(conn, keeper, id).await {
+                Err(Error::NotFound) => {}
+                limit => plan.limits.extend([(id, limit?)]),
+            }
         }
+        Ok(plan)
     }
-    change.commit().await?;
-    Ok(people)
+
+    async fn of_people(conn: &mut Conn, keeper: &'a Keeper, swaps: &[Swap]) -> Result<Self> {
+        let people = sql!(
+            "select u.id, u.name, u.state, u.department_id,
+                 (select '[' || coalesce(string_agg(cast(limit_id as text), ','), '') || ']'
+                  from limit_holders where user_id = u.id) as holds,
+                 (select '[' || coalesce(string_agg(cast(team_id as text), ','), '') || ']'
+                  from memberships where user_id = u.id and live_until > $now) as teams
+             from users u where u.id in $1:ids and +u.organization_id = $2",
+            Json(swaps.iter().map(|swap| swap.user).collect::<Vec<_>>()),
+            keeper.organization.id
+        );
+        let people =
+            people.all::<Person>(conn).await?.into_iter().map(|person| (person.id, person)).collect();
+        Ok(Self { keeper, people, limits: HashMap::new() })
+    }
+
+    pub fn name_of(&self, user: UserId) -> &str {
+        self.people.get(&user).map_or("", |person| &person.name)
+    }
+
+    /// The part of a swap that would change something, or why it cannot be made.
+    pub fn judge(&self, swap: &Swap) -> Result<Swap> {
+        let person = self.people.get(&swap.user).ok_or(Error::NotFound)?;
+        let refuse = |why: String| Err(Error::field("limits", why));
+        let mut real = Swap { user: swap.user, assign: Vec::new(), remove: Vec::new() };
+        for id in swap.assign.iter().chain(&swap.remove) {
+            let Some(limit) = self.limits.get(id) else { return refuse("There is no such limit.".into()) };
+            let (assigning, name) = (swap.assign.contains(id), &limit.terms.name);
+            let list = if assigning { &mut real.assign } else { &mut real.remove };
+            match limit.owner.team_id {
+                _ if assigning && swap.remove.contains(id) => {
+                    return refuse(format!("{name} cannot be both assigned and removed."));
+                }
+                Some(team) if assigning && !person.teams.0.contains(&team) => {
+                    return refuse(format!("{name} is for its team’s members only."));
+                }
+                _ if list.contains(id) || person.holds.0.contains(id) == assigning => {}
+                None if assigning && !self.keeper.manages(person.department_id) => {
+                    return refuse("They are not in a department that you manage.".into());
+                }
+                _ => list.push(*id),
+            }
+        }
+        if person.state == UserState::Archived && !real.assign.is_empty() && real.remove.is_empty() {
+            return refuse("They are archived.".into());
+        }
+        if person.holds.0.len() + real.assign.len() - real.remove.len() > MAX_HELD {
+            return refuse(format!("A person can hold at most {MAX_HELD} limits."));
+        }
+        Ok(real)
+    }
+
+    pub fn in_words(&self, limits: &[LimitId]) -> String {
+        text::list(limits.iter().map(|id| &self.limits[id].terms.name))
+    }
+
+    /// Makes swaps that [`judge`](Self::judge) has returned.
+    pub async fn write(&self, change: &mut Change, swaps: &[Swap]) -> Result<()> {
+        let (mut given, mut taken) = (Vec::new(), HashMap::<_, Vec<_>>::new());
+        for Swap { user, assign, remove } in swaps {
+            let name = self.name_of(*user);
+            for id in assign.iter().chain(remove) {
+                let Limit { owner, terms, .. } = &self.limits[id];
+                let event = if assign.contains(id) {
+                    given.push((*id, *user, owner.team_id));
+                    Event::new(
+                        Area::Limit,
+                        "assigned",
+                        format!("assigned the limit {} to {name}", terms.name),
+                    )
+                } else {
+                    taken.entry(*id).or_default().push(*user);
+                    Event::new(
+                        Area::Limit,
+                        "unassigned",
+                        format!("took the limit {} from {name}", terms.name),
+                    )
+                };
+                change.record(owner.of(event).person(*user));
+            }
+            if !assign.is_empty() && self.keeper.caller.user_id() == Some(*user) {
+                super::tell_of_own_raise(
+                    change,
+                    self.keeper,
+                    &format!("gave themselves {}", self.in_words(assign)),
+                )
+                .await?;
+            }
+        }
+        for (limit, users) in taken {
+            sql!("delete from limit_holders where +limit_id = $1 and user_id in $2:ids", limit, Json(users))
+                .run(change)
+                .await?;
+        }
+        sql!(
+            "insert into limit_holders (limit_id, user_id, membership_id, assigned_at)
+             select cast(value ->> 0 as bigint), cast(value ->> 1 as bigint),
+                 (select m.id from memberships m
+                  where m.user_id = cast(value ->> 1 as bigint) and m.team_id = cast(value ->> 2 as bigint)), $now
+             from $1:rows",
+            Json(given)
+        )
+        .run(change)
+        .await
+        .map(drop)
+    }
+
+    async fn write_all(&self, change: &mut Change, swaps: &[Swap]) -> Result<()> {
+        let real = swaps.iter().map(|swap| self.judge(swap)).collect::<Result<Vec<_>>>()?;
+        self.write(change, &real).await
+    }
 }
 
-/// Assigns a limit to one member, as part of a larger change.
-pub async fn assign(change: &mut Change, team: &TeamAccess, id: LimitId, user: UserId) -> Result<()> {
-    let limit = queries::find(change, team.id, id).await?;
-    let person = members(team.id, id).after(CANDIDATE).with(" and m.user_id = ?", user).one(change).await?;
-    swap(change, team, &[person], None, Some(&limit)).await
+/// All of them or none, as part of a larger change. Each person is named once.
+pub async fn swap_all(change: &mut Change, keeper: &Keeper, swaps: &[Swap]) -> Result<()> {
+    Plan::load(change, keeper, swaps).await?.write_all(change, swaps).await
 }
 
-/// Takes a limit from all who hold it, as deleting it does.
+/// Makes `limits` all that someone holds, as part of a larger change.
+pub async fn set(change: &mut Change, keeper: &Keeper, user: UserId, limits: &[LimitId]) -> Result<()> {
+    let held: Vec<_> = held_by(change, &[user]).await?.iter().map(|held| held.limit_id).collect();
+    swap_all(change, keeper, &[Swap::between(user, &held, limits)]).await
+}
+
+/// Takes a limit from all who hold it. The right to delete it is right enough.
 pub(super) async fn move_all(
     change: &mut Change,
-    team: &Permitted<need::DeleteLimits>,
+    keeper: &Keeper,
     limit: &Limit,
     to: Option<LimitId>,
 ) -> Result<()> {
-    let new = match to {
-        Some(_) => Some(replacement_for(change, &*team.require::<need::AssignLimits>()?, limit, to).await?),
-        None => None,
-    };
-    let people =
-        members(team.id, limit.id).after(CANDIDATE).push(" and h.id is not null").all(change).await?;
-    swap(change, team, &people, Some(limit), new.as_ref()).await
-}
-
-async fn replacement_for(
-    conn: &mut Conn,
-    team: &TeamAccess,
-    old: &Limit,
-    id: Option<LimitId>,
-) -> Result<Limit> {
-    let unfit = || {
-        Error::field(
-            "replacement",
-            format!("Choose another of this team’s limits for {}.", old.terms.service_name),
-        )
-    };
-    let new = queries::find(conn, team.id, id.ok_or_else(unfit)?).await?;
-    (new.id != old.id && new.terms.service_id == old.terms.service_id).then_some(new).ok_or_else(unfit)
-}
-
-async fn swap(
-    change: &mut Change,
-    team: &TeamAccess,
-    people: &[Candidate],
-    old: Option<&Limit>,
-    new: Option<&Limit>,
-) -> Result<()> {
-    let users = Json(people.iter().map(|person| person.id).collect::<Vec<_>>());
-    if let Some(old) = old {
-        sql!("delete from limit_holders where limit_id = $1 and user_id in $2:ids", old.id, users)
-            .run(change)
-            .await?;
+    let users =
+        sql!(LIVE).after("select h.user_id").with(" and h.limit_id = ?", limit.id).column(change).await?;
+    let swaps: Vec<_> =
+        users.into_iter().map(|user| Swap::between(user, &[limit.id], to.as_slice())).collect();
+    let mut plan = Plan::of_people(change, keeper, &swaps).await?;
+    for id in [Some(limit.id), to].into_iter().flatten() {
+        plan.limits.insert(id, super::queries::find(change, keeper.organization.id, id).await?);
     }
-    if let Some(new) = new {
-        sql!(
-            "insert into limit_holders (limit_id, user_id, membership_id, assigned_at)
-             select $1, user_id, id, $now from memberships where +team_id = $2 and user_id in $3:ids
-             on conflict do nothing",
-            new.id,
-            team.id,
-            users
-        )
-        .run(change)
-        .await?;
-    }
-    let [before, after] = [old, new].map(|limit| limit.map_or("", |limit| &limit.terms.name));
-    for Candidate { id, name, .. } in people {
-        let (action, summary) = match (old, new) {
-            (None, _) => ("assigned", format!("assigned the limit {after} to {name}")),
-            (_, None) => ("unassigned", format!("took the limit {before} from {name}")),
-            _ => ("replaced", format!("replaced a limit of {name}")),
-        };
-        change.record(
-            Event::new(Area::Limit, action, summary)
-                .team(team.id)
-                .person(*id)
-                .changed("Limit", before, after),
-        );
-    }
-    Ok(())
+    plan.write_all(change, &swaps).await
 }

@@ -1,231 +1,246 @@
-//! Spending limits: what each allows. Who holds them is in [`holders`].
+//! Spending limits: what each allows, and who manages and holds it. What is spent under them is in
+//! [`spending`](crate::spending).
 
+pub mod budgets;
 pub mod holders;
+mod keeper;
 pub mod pages;
 mod queries;
+pub mod reassign;
+pub mod services;
+pub mod shape;
+mod terms;
+pub mod times;
+pub mod zones;
 
 use serde::Deserialize;
-use validator::Validate;
 
-pub use self::queries::{Limit, Offered, Service, hold_amounts, offered};
+use self::zones::Zones;
+pub use self::{
+    keeper::{Keeper, Keeps, Owner, Treasurer},
+    queries::{Limit, Offered, TERMS, hold_amounts, offered},
+    terms::{LimitInput, Mode, NO_SUCH_ZONE, Route, Terms},
+};
 use crate::{
-    access::{Permitted, TeamAccess, need},
-    audit::{Area, Change, Event, Facts},
-    db::{Conn, Page, Window, words},
-    error::{Error, Problems, Result},
-    ids::{LimitId, ServiceId},
-    money::Currency,
-    text,
+    access::{
+        self,
+        need::{self, Need},
+    },
+    audit::{Area, Change, Event},
+    db::{Conn, Page, Window},
+    departments::{self, Tree},
+    error::{Error, Result},
+    ids::{DepartmentId, LimitId, TeamId},
+    mail, text,
+    web::paths,
 };
 
-const MAX_ORDERS: i64 = 1_000_000;
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct LimitFilter {
+    pub q: String,
+    pub service: Option<String>,
+    /// With those below it.
+    pub department: Option<DepartmentId>,
+    /// Part of its name or slug.
+    pub team: String,
+    #[serde(skip)]
+    pub team_id: Option<TeamId>,
+    #[serde(skip)]
+    pub of_no_department: bool,
+}
 
-/// Code, name and categories.
-const USUAL_SERVICES: [(&str, &str, &str); 3] = [
-    ("taxi", "Taxi", "econom comfort business minivan"),
-    ("eats2", "Meals", "restaurants groceries"),
-    ("drive", "Car sharing", "everyday premium cargo"),
-];
+pub async fn list(keeper: &Keeper, filter: &LimitFilter, window: Window) -> Result<Page<Limit>> {
+    queries::list(&mut keeper.read().await?, keeper, filter, window).await
+}
 
-pub async fn create_usual_services(change: &mut Change) -> Result<()> {
-    let organization = change.organization_id;
-    for (code, name, categories) in USUAL_SERVICES {
-        queries::insert_service(change, organization, code, name, categories).await?;
+/// One on which they hold `N`. Another department's is not found, as another team's is not.
+pub async fn find<N: Need>(conn: &mut Conn, keeper: &Keeper, id: LimitId) -> Result<Limit> {
+    let limit = queries::find(conn, keeper.organization.id, id).await?;
+    match keeper.must::<N>(conn, limit.owner).await {
+        Err(Error::Forbidden(_)) if limit.owner.team_id.is_none() => Err(Error::NotFound),
+        checked => checked.map(|()| limit),
+    }
+}
+
+/// For an answer to a change that they have just made to it.
+pub async fn just_saved(keeper: &Keeper, id: LimitId) -> Result<Limit> {
+    queries::find(&mut keeper.read().await?, keeper.organization.id, id).await
+}
+
+/// Its owner's other limits for the same service, which can take its place.
+pub async fn alternatives(conn: &mut Conn, keeper: &Keeper, limit: &Limit) -> Result<Vec<(LimitId, String)>> {
+    queries::alternatives(conn, keeper.organization.id, limit).await
+}
+
+/// Whose a new limit is unless its creator says otherwise: this team's, or their own department's.
+pub async fn usual_owner(keeper: &Keeper) -> Result<Owner> {
+    let own = keeper
+        .caller
+        .user()
+        .filter(|user| keeper.team.is_none() && user.organization.id == keeper.organization.id);
+    let department_id = match own {
+        Some(user) => queries::department_of(&mut keeper.read().await?, user.id).await?,
+        None => None,
+    };
+    Ok(Owner { team_id: keeper.team_id(), department_id })
+}
+
+pub async fn create(keeper: &Keeper, owner: Owner, input: LimitInput) -> Result<LimitId> {
+    let (mut change, keeper) = keeper.begin().await?;
+    let id = create_in(&mut change, &keeper, owner, &input, None).await?;
+    change.commit().await.map(|()| id)
+}
+
+/// [`create`], as part of a larger change. `origin` is the old-style group that it is for.
+pub async fn create_in(
+    change: &mut Change,
+    keeper: &Keeper,
+    owner: Owner,
+    input: &LimitInput,
+    origin: Option<&str>,
+) -> Result<LimitId> {
+    let department = may_own(change, keeper, owner).await?;
+    let (terms, zones) = Terms::check(change, &keeper.organization, input).await?;
+    let id = queries::insert(change, keeper.organization.id, owner, &terms, origin).await?;
+    let facts = terms.facts(keeper.organization.currency, &zones).with("Department", department);
+    change.record(
+        owner
+            .of(Event::new(Area::Limit, "created", format!("created the limit {}", terms.name)))
+            .differences(facts.created()),
+    );
+    Ok(id)
+}
+
+/// Returns the department's path, if it has one.
+async fn may_own(conn: &mut Conn, keeper: &Keeper, owner: Owner) -> Result<String> {
+    keeper.must::<need::CreateLimits>(conn, owner).await?;
+    let Some(id) = owner.department_id else { return Ok(String::new()) };
+    if owner.team_id.is_some() {
+        return Err(Error::field("department", "A limit is a team’s or a department’s, not both."));
+    }
+    let tree = Tree::load(conn, keeper.organization.id).await?;
+    let is_current = tree.get(id).is_ok_and(|department| department.archived_at.is_none());
+    is_current
+        .then(|| tree.path(&Some(id)))
+        .ok_or_else(|| Error::field("department", departments::CHOOSE_ONE))
+}
+
+/// `edit` is given what is saved, inside the change. What was spent under it stays spent.
+pub async fn update(
+    keeper: &Keeper,
+    id: LimitId,
+    edit: impl FnOnce(Owner, LimitInput) -> (Owner, LimitInput),
+) -> Result<()> {
+    let (mut change, keeper) = keeper.begin().await?;
+    update_in(&mut change, &keeper, id, edit).await?;
+    change.commit().await
+}
+
+/// [`update`], as part of a larger change.
+pub async fn update_in(
+    change: &mut Change,
+    keeper: &Keeper,
+    id: LimitId,
+    edit: impl FnOnce(Owner, LimitInput) -> (Owner, LimitInput),
+) -> Result<()> {
+    let (saved, organization) = (find::<need::EditLimits>(change, keeper, id).await?, &keeper.organization);
+    let (owner, input) = edit(saved.owner, saved.terms.typed(organization.currency));
+    if owner.team_id != saved.owner.team_id {
+        return Err(Error::field("team_id", "A limit cannot move into or out of a team."));
+    }
+    let (terms, zones) = Terms::check(change, organization, &input).await?;
+    if terms == saved.terms && owner == saved.owner {
+        return Ok(());
+    }
+    let mut before = saved
+        .terms
+        .facts(organization.currency, &Zones::of(change, organization.id, &saved.terms.routes.0).await?);
+    let mut after = terms.facts(organization.currency, &zones);
+    if owner != saved.owner {
+        before = before.with("Department", saved.department.unwrap_or_default());
+        after = after.with("Department", may_own(change, keeper, owner).await?);
+    }
+    let differences = before.edit(&after, saved.version, input.version)?;
+    queries::update(change, id, owner, &terms).await?;
+    change.record(
+        owner
+            .of(Event::new(Area::Limit, "updated", format!("changed the limit {}", terms.name)))
+            .differences(differences),
+    );
+    if terms.may_allow_more_than(&saved.terms)
+        && holders::is_held_by(change, id, keeper.caller.user_id()).await?
+    {
+        tell_of_own_raise(change, keeper, &format!("changed {}, which they hold", terms.name)).await?;
     }
     Ok(())
 }
 
-words! {
-    Period {
-        Day = "day" "a day",
-        Week = "week" "a week",
-        Month = "month" "a month",
-        Quarter = "quarter" "a quarter",
-        Year = "year" "a year",
-    }
+/// Records it, and mails the other superusers. `how` follows the caller's name.
+pub async fn tell_of_own_raise(change: &mut Change, keeper: &Keeper, how: &str) -> Result<()> {
+    let Some(user) = keeper.caller.user() else { return Ok(()) };
+    change.record(
+        Event::new(Area::Limit, "own_raised", format!("raised their own allowance: they {how}"))
+            .person(user.id),
+    );
+    let mut superusers = access::queries::superusers(change, keeper.organization.id).await?;
+    superusers.retain(|superuser| superuser.id != user.id);
+    let (subject, page) = (
+        format!("{} raised their own allowance", user.name),
+        paths::limits(&paths::Scope::named(&keeper.organization.uuid)),
+    );
+    mail::notify(change, &superusers, &subject, &format!("{} {how}.", user.name), &page).await
 }
 
-/// What a limit allows. A cap that is `None` restricts nothing; one of zero allows nothing.
-#[derive(Clone, sqlx::FromRow)]
-pub struct Terms {
-    pub name: String,
-    pub service_id: ServiceId,
-    pub service_code: String,
-    pub service_name: String,
-    /// Codes, separated by spaces. None means all.
-    pub categories: String,
-    pub cost_cap: Option<i64>,
-    pub cost_period: Period,
-    pub count_cap: Option<i64>,
-    pub count_period: Period,
-}
-
-impl Terms {
-    pub fn cost_in_words(&self, currency: &Currency) -> String {
-        self.cost_cap
-            .map_or("No cap".into(), |cap| format!("{} {}", currency.show(cap), self.cost_period.label()))
-    }
-
-    pub fn orders_in_words(&self) -> String {
-        self.count_cap.map_or("No cap".into(), |cap| {
-            format!("{} {}", text::count(cap, "order"), self.count_period.label())
-        })
-    }
-
-    pub fn categories_in_words(&self) -> String {
-        match self.categories.as_str() {
-            "" => "All categories".into(),
-            codes => text::capitalize(&codes.replace(' ', ", ")),
-        }
-    }
-
-    pub fn icon(&self) -> &'static str {
-        icon_of(&self.service_code)
-    }
-
-    fn facts(&self, currency: Currency) -> Facts {
-        Facts::default()
-            .with("Name", &self.name)
-            .with("Service", &self.service_name)
-            .with("Categories", self.categories_in_words())
-            .with("Cost", self.cost_in_words(&currency))
-            .with("Orders", self.orders_in_words())
-    }
-}
-
-pub fn icon_of(service: &str) -> &'static str {
-    match service {
-        "taxi" => "car-taxi-front",
-        "eats2" => "utensils",
-        "drive" => "car",
-        _ => "wallet",
-    }
-}
-
-#[derive(Default, Deserialize, Validate)]
-#[serde(default)]
-pub struct LimitInput {
-    #[validate(length(min = 1, max = 100), custom(function = text::one_line))]
-    pub name: String,
-    pub service: String,
-    /// `service:category` or a bare category. Another service's are ignored, as the form sends
-    /// those that were ticked before the service was changed.
-    #[validate(length(max = 200))]
-    pub categories: Vec<String>,
-    pub cost_cap: String,
-    pub cost_period: Option<Period>,
-    pub count_cap: String,
-    pub count_period: Option<Period>,
-    pub version: Option<i64>,
-}
-
-async fn check(conn: &mut Conn, team: &TeamAccess, input: &LimitInput) -> Result<Terms> {
-    let services = queries::services(conn, team.organization_id).await?;
-    let mut problems = Problems::of(input);
-    let service = services.into_iter().find(|service| service.code == input.service);
-    let service = problems.take("service", service.ok_or("Choose a service.".into()));
-    let categories = service
-        .as_ref()
-        .and_then(|service| problems.take("categories", chosen_categories(service, &input.categories)));
-    let cost_cap = problems.take("cost_cap", team.organization.currency.read(&input.cost_cap));
-    let count_cap = problems.take("count_cap", text::whole_number(&input.count_cap, MAX_ORDERS));
-    let (((service, categories), cost_cap), count_cap) =
-        problems.finish_with(service.zip(categories).zip(cost_cap).zip(count_cap))?;
-    Ok(Terms {
-        name: input.name.clone(),
-        service_id: service.id,
-        service_code: service.code,
-        service_name: service.name,
-        categories,
-        cost_cap,
-        cost_period: input.cost_period.unwrap_or(Period::Month),
-        count_cap,
-        count_period: input.count_period.unwrap_or(Period::Month),
-    })
-}
-
-fn chosen_categories(service: &Service, chosen: &[String]) -> Result<String, String> {
-    let own = chosen.iter().filter_map(|code| match code.split_once(':') {
-        Some((of, code)) => (of == service.code).then_some(code),
-        None => Some(code),
-    });
-    let own: Vec<&str> = own.collect();
-    if let Some(unknown) = own.iter().find(|code| service.categories().all(|known| known != **code)) {
-        return Err(format!("{} has no category “{}”.", service.name, text::shorten(unknown, 60)));
-    }
-    Ok(service.categories().filter(|code| own.contains(code)).collect::<Vec<_>>().join(" "))
-}
-
-pub async fn list(team: &Permitted<need::ViewLimits>, search: &str, window: Window) -> Result<Page<Limit>> {
-    queries::list(&mut team.read().await?, team.id, search, window).await
-}
-
-/// For anyone with a `limit:` permission: the handler's guard says which.
-pub async fn find(team: &TeamAccess, id: LimitId) -> Result<Limit> {
-    queries::find(&mut team.read().await?, team.id, id).await
-}
-
-/// The team's other limits for the same service, which can take this one's place.
-pub async fn alternatives(team: &TeamAccess, limit: &Limit) -> Result<Vec<(LimitId, String)>> {
-    queries::alternatives(&mut team.read().await?, team.id, limit).await
-}
-
-pub async fn services(team: &TeamAccess) -> Result<Vec<Service>> {
-    queries::services(&mut team.read().await?, team.organization_id).await
-}
-
-pub async fn create(team: &Permitted<need::CreateLimits>, input: LimitInput) -> Result<LimitId> {
-    let (mut change, team) = team.begin().await?;
-    let terms = check(&mut change, &team, &input).await?;
-    let id = queries::insert(&mut change, &team, &terms).await?;
-    let event = Event::new(Area::Limit, "created", format!("created the limit {}", terms.name));
-    change.record(event.team(team.id).differences(terms.facts(team.organization.currency).created()));
-    change.commit().await?;
-    Ok(id)
-}
-
-pub async fn update(team: &Permitted<need::EditLimits>, id: LimitId, input: LimitInput) -> Result<()> {
-    let (mut change, team) = team.begin().await?;
-    let saved = queries::find(&mut change, team.id, id).await?;
-    let (terms, currency) = (check(&mut change, &team, &input).await?, team.organization.currency);
-    let differences =
-        saved.terms.facts(currency).edit(&terms.facts(currency), saved.version, input.version)?;
-    if !differences.is_empty() {
-        queries::update(&mut change, id, &terms).await?;
-        let event = Event::new(Area::Limit, "updated", format!("changed the limit {}", terms.name));
-        change.record(event.team(team.id).differences(differences));
-    }
-    change.commit().await
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-pub struct Deletion {
-    /// What its holders get instead: a limit's id, or `none`.
-    pub replacement: String,
+/// What becomes of those who hold a limit that is being deleted.
+#[derive(Clone, Copy)]
+pub enum Heirs {
+    /// There must be none.
+    Unsaid,
+    Unassigned,
+    Get(LimitId),
 }
 
 /// Its row stays, for the history that refers to it. Returns its name.
-pub async fn delete(team: &Permitted<need::DeleteLimits>, id: LimitId, input: Deletion) -> Result<String> {
-    let (mut change, team) = team.begin().await?;
-    let limit = queries::find(&mut change, team.id, id).await?;
-    if limit.holders > 0 {
-        let replacement = match (input.replacement.as_str(), input.replacement.parse()) {
-            ("none", _) => None,
-            (_, Ok(other)) => Some(other),
-            _ => {
-                let message = format!(
-                    "It is held by {}. Choose what they get instead.",
-                    text::count(limit.holders, "person")
-                );
-                return Err(Error::field("replacement", message));
-            }
-        };
-        holders::move_all(&mut change, &team, &limit, replacement).await?;
-    }
-    queries::delete(&mut change, id).await?;
+pub async fn delete(keeper: &Keeper, id: LimitId, heirs: Heirs) -> Result<String> {
+    let (mut change, keeper) = keeper.begin().await?;
+    let name = delete_in(&mut change, &keeper, id, heirs).await?;
+    change.commit().await.map(|()| name)
+}
+
+/// [`delete`], as part of a larger change.
+pub async fn delete_in(change: &mut Change, keeper: &Keeper, id: LimitId, heirs: Heirs) -> Result<String> {
+    let limit = find::<need::DeleteLimits>(change, keeper, id).await?;
+    let replacement = match heirs {
+        Heirs::Unsaid if limit.holders > 0 => {
+            let held = text::count(limit.holders, "person");
+            return Err(Error::rule(
+                "limit_in_use",
+                format!("It is held by {held}. Give them a replacement, or unassign all."),
+            ));
+        }
+        Heirs::Get(other) => Some(replacement_for(change, keeper, &limit, Some(other)).await?),
+        _ => None,
+    };
+    holders::move_all(change, keeper, &limit, replacement).await?;
+    queries::delete(change, id).await?;
+    let facts = limit.terms.facts(
+        keeper.organization.currency,
+        &Zones::of(change, keeper.organization.id, &limit.terms.routes.0).await?,
+    );
     let event = Event::new(Area::Limit, "deleted", format!("deleted the limit {}", limit.terms.name));
-    change.record(event.team(team.id).differences(limit.terms.facts(team.organization.currency).deleted()));
-    change.commit().await?;
+    change.record(limit.owner.of(event).differences(facts.deleted()));
     Ok(limit.terms.name)
+}
+
+async fn replacement_for(
+    conn: &mut Conn,
+    keeper: &Keeper,
+    old: &Limit,
+    id: Option<LimitId>,
+) -> Result<LimitId> {
+    let unfit =
+        || Error::field("replacement", format!("Choose another limit for {}.", old.terms.service_name));
+    let new = find::<need::AssignLimits>(conn, keeper, id.ok_or_else(unfit)?).await?;
+    (new.id != old.id && new.terms.service_id == old.terms.service_id).then_some(new.id).ok_or_else(unfit)
 }

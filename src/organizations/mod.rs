@@ -101,7 +101,7 @@ async fn furnish(change: &mut Change, settings: &Settings) -> Result<Organizatio
     let id = change.organization_id;
     permissions::create_usual(change).await?;
     roles::create_usual_roles(change).await?;
-    limits::create_usual_services(change).await?;
+    limits::services::create_usual(change).await?;
     teams::create_site_team(change, &settings.name).await?;
     let event =
         Event::new(Area::Organization, "created", format!("created the organisation {}", settings.name));
@@ -140,7 +140,7 @@ pub async fn update(organization: &Superuser, input: OrganizationInput) -> Resul
         && limits::hold_amounts(&mut change, organization.id).await?
     {
         let message = format!(
-            "Spending limits are set in {}, and Muster does not convert them.",
+            "Limits, budgets or orders are recorded in {}, and Muster does not convert them.",
             saved.settings.currency
         );
         return Err(Error::field("currency", message));

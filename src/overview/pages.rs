@@ -86,8 +86,9 @@ pub async fn dashboard(team: Permitted<need::Member>) -> Result<Reply> {
         let open = RunFilter { state: Some(RunState::Open), ..RunFilter::default() };
         page.runs = Some(runs::list(&team, &open, Window::first(5)).await?);
     }
-    if let Ok(team) = team.require() {
-        page.limits = Some(limits::list(&team, "", Window::first(5)).await?);
+    if team.can(need::ViewLimits) {
+        page.limits =
+            Some(limits::list(&limits::Keeper::of_team(&team), &Default::default(), Window::first(5)).await?);
     }
     if let Ok(auditor) = team.require() {
         let entries =

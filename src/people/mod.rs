@@ -32,6 +32,8 @@ pub struct PeopleFilter {
     pub with_archived: bool,
     #[serde(skip)]
     pub only: Option<UserId>,
+    #[serde(skip)]
+    pub in_no_department: bool,
 }
 
 pub async fn list(

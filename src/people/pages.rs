@@ -12,7 +12,10 @@ use crate::{
     departments::Tree,
     error::{Error, Result},
     ids::{DepartmentId, UserId},
-    limits::{self, Offered},
+    limits::{
+        self, Offered,
+        holders::{self, Held},
+    },
     members::{self, Place},
     people, text,
     web::{Form, Listing, Param, Reply, paths, ui},
@@ -25,12 +28,26 @@ struct IndexPage<'a> {
     listing: &'a Listing,
     people: Page<Person>,
     tree: Tree,
+    held: Vec<Held>,
+}
+
+impl IndexPage<'_> {
+    /// An icon for each service that they have a limit for, with those limits' names.
+    fn services(&self, person: &Person) -> std::collections::BTreeMap<&'static str, String> {
+        let mut icons = std::collections::BTreeMap::<_, Vec<_>>::new();
+        for held in self.held.iter().filter(|held| held.user_id == person.id) {
+            icons.entry(limits::services::icon_of(&held.service)).or_default().push(&held.name);
+        }
+        icons.into_iter().map(|(icon, names)| (icon, text::list(names))).collect()
+    }
 }
 
 pub async fn index(organization: Superuser, listing: Listing) -> Result<Reply> {
     let tree = Tree::load(&mut organization.read().await?, organization.id).await?;
     let people = people::list(&organization, &tree, &listing.filter()?, listing.window).await?;
-    Reply::page(&IndexPage { organization: &organization, listing: &listing, people, tree })
+    let ids: Vec<_> = people.items.iter().map(|person| person.id).collect();
+    let held = holders::held_by(&mut organization.read().await?, &ids).await?;
+    Reply::page(&IndexPage { organization: &organization, listing: &listing, people, tree, held })
 }
 
 #[derive(Template)]
@@ -42,6 +59,7 @@ struct ShowPage<'a> {
     profile: Profile,
     tree: Tree,
     teams: Page<Place>,
+    held: Vec<Held>,
     feed: Feed<'a>,
     reset_link: Option<String>,
 }
@@ -73,6 +91,7 @@ async fn draw(
         profile: accounts::profile(&mut conn, id).await?,
         tree: Tree::load(&mut conn, organization.id).await?,
         teams: members::places(&mut conn, id, listing.window).await?,
+        held: holders::held_by(&mut conn, &[id]).await?,
         feed: Feed { organization, entries, across_teams: true },
         reset_link,
     })

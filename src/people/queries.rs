@@ -55,6 +55,7 @@ pub async fn list(
         .push(if filter.state.is_none() && !filter.with_archived { " and u.state <> 'archived'" } else { "" })
         .when(" and u.state = ?", filter.state)
         .when(" and u.id = ?", filter.only)
+        .push(if filter.in_no_department { " and u.department_id is null" } else { "" })
         .when(" and u.department_id in ?:ids", filter.department.map(|id| Json(tree.downward(id))))
         .search("u.search", &filter.q);
     if !filter.team.is_empty() {

@@ -9,12 +9,21 @@ use crate::{
     departments::{self, Tree},
     error::{Error, Result},
     ids::{LimitId, UserId},
-    limits,
+    limits::{self, Keeper, holders},
     members::door::{self, Entrant, Entry},
 };
 
 /// A team's limit goes to its members only, so each of `limits` also brings them into its team.
 pub async fn create(organization: &Superuser, details: Details, limits: &[LimitId]) -> Result<User> {
+    create_as(organization, details, limits, UserState::Active).await
+}
+
+pub async fn create_as(
+    organization: &Superuser,
+    details: Details,
+    limits: &[LimitId],
+    state: UserState,
+) -> Result<User> {
     let details = details.check()?;
     let (mut change, organization) = organization.begin().await?;
     let tree = Tree::load(&mut change, organization.id).await?;
@@ -27,6 +36,9 @@ pub async fn create(organization: &Superuser, details: Details, limits: &[LimitI
             .differences(facts.created()),
     );
     give_limits(&mut change, &organization, person.id, limits).await?;
+    if state != UserState::Active {
+        super::move_to(&mut change, &organization, person.id, state).await?;
+    }
     change.commit().await?;
     Ok(person)
 }
@@ -37,21 +49,21 @@ async fn give_limits(
     user: UserId,
     wanted: &[LimitId],
 ) -> Result<()> {
+    if wanted.is_empty() {
+        return Ok(());
+    }
+    let keeper = Keeper::of_organization(change, &organization.caller, (**organization).clone()).await?;
     let found = limits::offered(change, organization.id, Some(wanted)).await?;
     if wanted.iter().any(|id| found.iter().all(|limit| limit.id != *id)) {
         return Err(Error::field("limits", "Choose among this organisation’s limits."));
     }
-    let mut joined = Vec::new();
-    for limit in found {
-        let team = organization.in_team(change, limit.team_id).await?;
-        if !joined.contains(&team.id) {
-            let viewer = access::queries::role_named(change, &team, Role::VIEWER).await?;
-            door::admit(change, &team, Entry::Fresh(Way::Added), Entrant::new(user, viewer.as_ref())).await?;
-            joined.push(team.id);
-        }
-        limits::holders::assign(change, &team, limit.id, user).await?;
+    let teams: std::collections::BTreeSet<_> = found.iter().filter_map(|limit| limit.team_id).collect();
+    for team in teams {
+        let team = organization.in_team(change, team).await?;
+        let viewer = access::queries::role_named(change, &team, Role::VIEWER).await?;
+        door::admit(change, &team, Entry::Fresh(Way::Added), Entrant::new(user, viewer.as_ref())).await?;
     }
-    Ok(())
+    holders::set(change, &keeper, user, wanted).await
 }
 
 /// `edit` is given what is saved, inside the change. A new address ends their sessions and links.
@@ -73,9 +85,30 @@ pub async fn revise(
     edit: impl FnOnce(Details) -> Details,
     state: Option<UserState>,
 ) -> Result<()> {
+    amend(organization, id, edit, |_| state, None).await
+}
+
+/// [`revise`], where the state may depend on what it was, and `limits` becomes all that they hold.
+pub async fn amend(
+    organization: &Superuser,
+    id: UserId,
+    edit: impl FnOnce(Details) -> Details,
+    state: impl FnOnce(UserState) -> Option<UserState>,
+    limits: Option<Vec<LimitId>>,
+) -> Result<()> {
     let (mut change, organization) = organization.begin().await?;
     let was = apply(&mut change, &organization, id, None, edit).await?;
-    if let Some(state) = state.filter(|state| *state != was) {
+    let state = state(was).filter(|state| *state != was);
+    // A team's limits can be changed only while they are active, and so in it.
+    if state == Some(UserState::Active) {
+        super::move_to(&mut change, &organization, id, UserState::Active).await?;
+    }
+    if let Some(limits) = limits {
+        let keeper =
+            Keeper::of_organization(&mut change, &organization.caller, (*organization).clone()).await?;
+        holders::set(&mut change, &keeper, id, &limits).await?;
+    }
+    if let Some(state) = state.filter(|state| *state != UserState::Active) {
         super::move_to(&mut change, &organization, id, state).await?;
     }
     change.commit().await

@@ -16,7 +16,7 @@ use crate::{
     clock::{DAY, HOUR},
     db::{Conn, Json, sql, words},
     error::{Error, Result},
-    ids::{OrganizationId, TaskId, TeamId},
+    ids::{OrganizationId, TaskId, TeamId, UserId},
     jobs::{self, Job},
     secrets,
     state::App,
@@ -25,7 +25,7 @@ use crate::{
 /// Rows in one change.
 pub const CHUNK: usize = 1_000;
 /// A job works this long, then queues itself again, which keeps it within its lease.
-const STINT: Duration = Duration::from_secs(5);
+pub const STINT: Duration = Duration::from_secs(5);
 
 words! {
     TaskState {
@@ -76,6 +76,29 @@ pub async fn find(
 ) -> Result<Task> {
     sql!("where id = $1 and organization_id = $2 and team_id is not distinct from $3", id, organization, team)
         .after(TASKS)
+        .one(conn)
+        .await
+}
+
+/// The newest of one kind, or the one with that `id`, and if `starter` is given only one of theirs.
+pub async fn latest<B: Bulk>(
+    conn: &mut Conn,
+    organization: OrganizationId,
+    team: Option<TeamId>,
+    starter: Option<UserId>,
+    id: Option<TaskId>,
+) -> Result<Task> {
+    let tasks = sql!(
+        "where organization_id = $1 and team_id is not distinct from $2 and kind = $3",
+        organization,
+        team,
+        B::KIND
+    );
+    tasks
+        .after(TASKS)
+        .when(" and started_by = ?", starter)
+        .when(" and id = ?", id)
+        .push(" order by id desc limit 1")
         .one(conn)
         .await
 }

@@ -46,6 +46,8 @@ struct ShowPage<'a> {
     here: String,
     /// A label and a URL.
     back: (&'static str, String),
+    /// Where a POST undoes it.
+    undo: Option<String>,
 }
 
 pub async fn of_organization(
@@ -61,6 +63,7 @@ pub async fn of_organization(
         &listing,
         paths::organization_task(&organization, id),
         ("People", paths::people(&organization)),
+        None,
     )
     .await
 }
@@ -72,16 +75,24 @@ pub async fn of_team(
 ) -> Result<Reply> {
     let mut conn = team.read().await?;
     let task = tasks::find(&mut conn, team.organization_id, Some(team.id), id).await?;
-    draw(&mut conn, task, &listing, paths::task(&team.slug, id), ("Members", paths::members(&team.slug)))
-        .await
+    draw(
+        &mut conn,
+        task,
+        &listing,
+        paths::task(&team.slug, id),
+        ("Members", paths::members(&team.slug)),
+        None,
+    )
+    .await
 }
 
-async fn draw(
+pub async fn draw(
     conn: &mut Conn,
     task: Task,
     listing: &Listing,
     here: String,
     back: (&'static str, String),
+    undo: Option<String>,
 ) -> Result<Reply> {
     if task.state == TaskState::Draft {
         return Err(Error::NotFound);
@@ -90,5 +101,5 @@ async fn draw(
     if !task.is_under_way() {
         tasks::lines(conn, &task, |lines| outcomes.report.add(lines)).await?;
     }
-    Reply::page(&ShowPage { task, outcomes, here, back })
+    Reply::page(&ShowPage { task, outcomes, here, back, undo })
 }

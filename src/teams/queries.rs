@@ -118,8 +118,9 @@ pub async fn insert(
 ) -> Result<TeamId> {
     sql!(
         "insert into teams (uuid, slug, organization_id, kind, name, name_key, search, description,
-                            external, settings, hidden, department_id, created_at)
-         values ($1, $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $now) returning id",
+                            external, settings, hidden, department_id, created_at, budget)
+         values ($1, $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $now,
+                 (select default_budget from organizations where id = $2)) returning id",
         secrets::uuid(),
         organization,
         input.kind,

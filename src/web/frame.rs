@@ -108,6 +108,8 @@ impl Sidebar {
         let (scope, superuser) = (&self.scope, self.user.is_superuser_of(self.organization.id));
         let links = [
             (true, "boxes", "Teams", paths::teams(scope)),
+            (true, "wallet", "My allowances", paths::ALLOWANCES.into()),
+            (superuser, "gauge", "All limits", paths::limits(scope)),
             (superuser, "contact", "People", paths::people(scope)),
             (superuser, "network", "Departments", paths::departments(scope)),
             (superuser, "inbox", "All requests", paths::organization_requests(scope)),

@@ -25,6 +25,17 @@ macro_rules! organization_paths {
     )+};
 }
 
+/// Pages of limits, which both a team and the organisation have. A pattern is one for each.
+macro_rules! limit_paths {
+    ($($pattern:ident $link:ident($($part:ident),*) = $tail:literal;)+) => {$(
+        pub const $pattern: [&str; 2] = [concat!("/a/{team_slug}/limits", $tail), concat!("/org/limits", $tail)];
+
+        pub fn $link(place: &impl HasLimits, $($part: impl Display),*) -> String {
+            place.limits_url(&format!($tail, $($part = $part),*))
+        }
+    )+};
+}
+
 pub const HOME: &str = "/";
 pub const HEALTH: &str = "/healthz";
 pub const LOGIN: &str = "/login";
@@ -41,6 +52,7 @@ pub const API_DOCS: &str = "/api/docs";
 pub const OPENAPI: &str = "/api/openapi.json";
 /// The APIs' other routes are in `src/api`, beside their descriptions.
 pub const API_CHECK: &str = "/api/check";
+pub const ALLOWANCES: &str = "/allowances";
 pub const JOIN: &str = "/join";
 pub const PROPOSE: &str = "/join/new";
 pub const ORGANIZATIONS: &str = "/organizations";
@@ -126,13 +138,26 @@ paths! {
     REOPEN_RUN reopen_run(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}/reopen";
     DELETE_RUN delete_run(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}/delete";
 
-    LIMITS limits(team_slug) = "/a/{team_slug}/limits";
     SEAT_LIMIT seat_limit(team_slug) = "/a/{team_slug}/limits/seats";
-    NEW_LIMIT new_limit(team_slug) = "/a/{team_slug}/limits/new";
-    LIMIT limit(team_slug, limit) = "/a/{team_slug}/limits/{limit}";
-    EDIT_LIMIT edit_limit(team_slug, limit) = "/a/{team_slug}/limits/{limit}/edit";
-    DELETE_LIMIT delete_limit(team_slug, limit) = "/a/{team_slug}/limits/{limit}/delete";
-    LIMIT_HOLDERS limit_holders(team_slug, limit) = "/a/{team_slug}/limits/{limit}/holders";
+    TEAM_BUDGET team_budget(team_slug) = "/a/{team_slug}/limits/budget";
+}
+
+limit_paths! {
+    LIMITS limits() = "";
+    NEW_LIMIT new_limit() = "/new";
+    PREVIEW_NEW_LIMIT preview_new_limit() = "/new/preview";
+    LEDGER ledger() = "/ledger";
+    EXPORT_LEDGER export_ledger() = "/ledger/export";
+    TRY_PURCHASE try_purchase() = "/try";
+    SUGGEST_HOLDERS suggest_holders() = "/suggestions";
+    LIMITS_TASK limits_task(reassignment) = "/tasks/{reassignment}";
+    UNDO_LIMITS_TASK undo_limits_task(reassignment) = "/tasks/{reassignment}/undo";
+    LIMIT limit(limit) = "/{limit}";
+    EDIT_LIMIT edit_limit(limit) = "/{limit}/edit";
+    PREVIEW_LIMIT preview_limit(limit) = "/{limit}/preview";
+    DELETE_LIMIT delete_limit(limit) = "/{limit}/delete";
+    LIMIT_HOLDERS limit_holders(limit) = "/{limit}/holders";
+    TOP_UP top_up(limit) = "/{limit}/top-up";
 }
 
 organization_paths! {
@@ -166,6 +191,16 @@ organization_paths! {
     MANAGERS managers(department) = "/org/departments/{department}/managers";
     REMOVE_MANAGER remove_manager(department) = "/org/departments/{department}/managers/remove";
     DEPARTMENT_TEAM department_team(department) = "/org/departments/{department}/team";
+
+    BUDGETS budgets() = "/org/limits/budgets";
+    ZONES zones() = "/org/limits/zones";
+    NEW_ZONE new_zone() = "/org/limits/zones/new";
+    ZONE zone(zone) = "/org/limits/zones/{zone}";
+    DELETE_ZONE delete_zone(zone) = "/org/limits/zones/{zone}/delete";
+    SERVICES services() = "/org/limits/services";
+    SERVICE service(service) = "/org/limits/services/{service}";
+    DELETE_SERVICE delete_service(service) = "/org/limits/services/{service}/delete";
+    RETIRE_OLD_GROUPS retire_old_groups() = "/org/limits/old-groups/retire";
 
     SERVICE_TOKENS service_tokens() = "/org/tokens";
     REVOKE_SERVICE_TOKEN revoke_service_token(service_token) = "/org/tokens/{service_token}/revoke";
@@ -260,5 +295,34 @@ impl InOrganization for TeamCreator {
 impl<T: InOrganization> InOrganization for &T {
     fn scope(&self) -> Scope {
         T::scope(self)
+    }
+}
+
+pub trait HasLimits {
+    fn limits_url(&self, tail: &str) -> String;
+}
+
+/// A team's slug.
+impl HasLimits for String {
+    fn limits_url(&self, tail: &str) -> String {
+        format!("/a/{self}/limits{tail}")
+    }
+}
+
+impl HasLimits for Scope {
+    fn limits_url(&self, tail: &str) -> String {
+        format!("/org/limits{tail}{self}")
+    }
+}
+
+impl HasLimits for Superuser {
+    fn limits_url(&self, tail: &str) -> String {
+        self.scope().limits_url(tail)
+    }
+}
+
+impl<T: HasLimits> HasLimits for &T {
+    fn limits_url(&self, tail: &str) -> String {
+        T::limits_url(self, tail)
     }
 }

@@ -284,3 +284,45 @@ async fn importing_joining_all_and_onboarding() {
     browser.sees("h1", "Facilities").await;
     assert_console(&browser, &[]).await;
 }
+
+#[tokio::test]
+#[ignore = "needs Chromium, ChromeDriver and axe-core"]
+async fn editing_a_limit_changing_it_in_bulk_and_a_decline() {
+    let installation = Installation::new().await;
+    let (_server, browser, _) = demo(&installation, "olivia").await;
+
+    browser.press("All limits").await;
+    browser.press("Team lunches").await;
+    browser.press("Edit").await;
+    browser.fill("cost_cap", "20").await;
+    browser.sees("#preview .sentence", "up to 20 EUR a month").await;
+    browser.click("[name=days_0][value=mo]").await;
+    browser
+        .script("document.forms.editor.from_0.value = '22:00'; document.forms.editor.to_0.value = '02:00'")
+        .await;
+    browser.click("[name=days_0][value=tu]").await;
+    browser.sees("#preview .sentence", "Mon, Tue 22:00–02:00").await;
+    browser.sees("#replay", "would have been declined").await;
+    assert_eq!(browser.script("return document.querySelectorAll('.week rect').length").await, 4);
+    browser.assert_accessible().await;
+    browser.press("Save").await;
+    browser.press("Save anyway").await;
+    browser.sees(".facts", "20 EUR a month").await;
+
+    browser.find("[name=everyone]").await.select_by_value("true").await.unwrap();
+    browser.click("#bulk [value=assign]").await;
+    browser.sees("h1", "Done").await;
+    browser.sees(".tabs", "Changed 19").await;
+    browser.press("Undo").await;
+    browser.sees("h1", "Putting back the limits of 19 people Done").await;
+
+    browser.press("All limits").await;
+    browser.press("Try a purchase").await;
+    browser.fill("person", "noah@example.com").await;
+    browser.find("[name=service]").await.select_by_value("eats2").await.unwrap();
+    browser.fill("amount", "25\n").await;
+    browser.sees("#verdict", "Declined").await;
+    browser.sees("#verdict", "left of 20 EUR a month").await;
+    browser.assert_accessible().await;
+    assert_console(&browser, &[]).await;
+}

@@ -112,7 +112,7 @@ async fn deleting_a_held_limit_needs_a_replacement_or_unassigning_all() {
         olga.post(&format!("{}/delete", limit.path), &[("replacement", instead)]).await
     };
 
-    app.refused(422, delete(&old, "")).await.assert_error("replacement", "held by 1 person");
+    app.refused(409, delete(&old, "")).await.assert_alert("held by 1 person");
     delete(&old, id_of(&new)).await.assert_ok();
     assert_eq!(holder_counts(&olga, &team).await, ["1"]);
 

@@ -26,5 +26,6 @@ mod people;
 mod roles;
 mod rules;
 mod seats;
+mod spending;
 mod teams;
 mod web;

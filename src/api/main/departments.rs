@@ -31,14 +31,13 @@ pub struct Department {
 
 async fn read(
     organization: &Superuser,
-    only: Option<DepartmentId>,
+    wanted: impl Fn(&departments::Department) -> bool,
     window: Window,
 ) -> Result<Page<Department>> {
     let mut conn = organization.read().await?;
     let tree = Tree::load(&mut conn, organization.id).await?;
     let all = tree.in_order().into_iter().map(|(department, _)| department);
-    let page =
-        Page::cut(all.filter(|department| only.is_none_or(|id| id == department.id)).collect(), window);
+    let page = Page::cut(all.filter(|department| wanted(department)).collect(), window);
     let ids: Vec<_> = page
         .items
         .iter()
@@ -69,11 +68,26 @@ async fn read(
 }
 
 async fn one(organization: &Superuser, id: DepartmentId) -> Result<Department> {
-    read(organization, Some(id), Window::first(1)).await?.items.pop().ok_or(Error::NotFound)
+    read(organization, |department| department.id == id, Window::first(1))
+        .await?
+        .items
+        .pop()
+        .ok_or(Error::NotFound)
 }
 
 pub async fn list(organization: Provisioner, Paging(window): Paging) -> Listed<Department> {
-    wire::list(read(&organization, None, window).await?, |department| department)
+    wire::list(read(&organization, |_| true, window).await?, |department| department)
+}
+
+/// Those that are not archived.
+pub async fn search(organization: &Superuser, typed: &str, window: Window) -> Result<Page<Department>> {
+    let key = crate::text::fold(typed);
+    read(
+        organization,
+        |department| department.archived_at.is_none() && crate::text::fold(&department.name).contains(&key),
+        window,
+    )
+    .await
 }
 
 pub async fn show(organization: Provisioner, Id(id): Id<DepartmentId>) -> Result<Json<Department>> {

@@ -2,13 +2,14 @@
 
 mod access;
 mod checklists;
-mod departments;
+pub mod departments;
 mod events;
 mod groups;
 mod invitations;
-mod members;
+pub mod members;
 mod requests;
 mod roles;
+mod spend;
 mod teams;
 mod users;
 
@@ -111,6 +112,15 @@ pub fn routes() -> Api {
         .add("PUT /api/teams/{team_id}/runs/{run_id}", checklists::finish, "Finish or reopen a run")
         .add("PUT /api/teams/{team_id}/runs/{run_id}/items/{item_number}", checklists::tick, "Tick or untick an item")
         .add("DELETE /api/teams/{team_id}/runs/{run_id}", checklists::delete_run, "Delete a run")
+
+        .tag("Spending")
+        .add("POST /api/spend/check", spend::check, "Would an order be allowed, and by which wallets? It changes nothing")
+        .add("POST /v1/payment-methods/availability/{service_code}", spend::availability, "Just the wallets, as a list of payment methods")
+        .add("POST /api/spend/authorizations", spend::authorize, "Hold an amount for 24 hours")
+        .add("GET /api/spend/authorizations/{order_id}", spend::show, "Read an authorisation")
+        .add("POST /api/spend/authorizations/{order_id}/capture", spend::capture, "Spend what was held, or another amount")
+        .add("POST /api/spend/authorizations/{order_id}/void", spend::void, "Release a hold")
+        .add("POST /api/spend/authorizations/{order_id}/refund", spend::refund, "Give back part or all of what was captured")
 
         .tag("Audit log")
         .add("GET /api/events", events::of_organization, "The organisation’s events, newest first")

@@ -91,7 +91,7 @@ pub fn parse(q: &str) -> Result<ListQuery> {
             .filter_map(|filter| condition(filter).transpose())
             .collect::<Result<_>>()?,
         order: (raw.order_column.as_deref().map_or(Ok(Column::Number), column)?, reversed),
-        window: Window { number: raw.page + 1, size },
+        window: Window { number: raw.page + 1, ..Window::first(size) },
         columns,
     })
 }

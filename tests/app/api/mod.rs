@@ -17,22 +17,22 @@ async fn path_of(app: &TestApp, team: &Team) -> String {
     format!("/api/teams/{}", text(&found["items"][0]["id"]))
 }
 
-async fn id_of(person: &Person) -> String {
+pub async fn id_of(person: &Person) -> String {
     text(&person.get("/api/me").await.json()["id"])
 }
 
 #[track_caller]
-fn text(value: &Value) -> String {
+pub fn text(value: &Value) -> String {
     value.as_str().unwrap_or_else(|| panic!("{value} is not text")).into()
 }
 
 /// One field of each record in a list.
-fn column(list: &Value, field: &str) -> Vec<String> {
+pub fn column(list: &Value, field: &str) -> Vec<String> {
     list.as_array().unwrap().iter().map(|record| text(&record[field])).collect()
 }
 
 #[track_caller]
-fn assert_problem(page: &Page, status: u16, code: &str) -> Value {
+pub fn assert_problem(page: &Page, status: u16, code: &str) -> Value {
     let problem = page.json();
     assert_eq!(
         (page.status, &problem["status"], &problem["code"]),

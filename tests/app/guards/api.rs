@@ -21,10 +21,14 @@ fn refusal(who: For, caller: As, route: &str) -> Option<u16> {
     let superuser = matches!(caller, As::Superuser | As::Operator);
     match (who, caller) {
         (_, As::SignedOut) => Some(401),
+        (_, As::RivalSuperuser) if route.contains("{client_id}") || who == For::Scope("spend") => Some(404),
+        // A limit that they cannot see is a bad value in the list.
+        (_, As::Outsider) if route.ends_with("/reassign") => Some(422),
+        (For::Starters, As::Outsider | As::Role(_)) => Some(404),
         (For::Callers, _) => None,
         (For::Operator, _) => (caller != As::Operator).then_some(403),
         (For::Scope(needed), As::Service(scope)) => (scope != needed).then_some(403),
-        (For::Holders(_) | For::Listers, As::Service("manage")) => None,
+        (For::Holders(_) | For::Listers | For::Starters, As::Service("manage")) => None,
         (_, As::Service(_)) => Some(403),
         (For::People | For::Listers, _) => None,
         (For::Colleagues, _) => (caller == As::RivalSuperuser).then_some(404),
@@ -51,7 +55,10 @@ async fn call(
     }
     let body = records.fill(body);
     let (query, body) = body.strip_prefix('?').map_or(("", body.as_str()), |query| (query, ""));
-    caller.send(method, &format!("{path}?dry_run={dry_run}&{query}"), "application/json", body.into()).await
+    caller
+        .with_header("idempotency-key", "fresh")
+        .send(method, &format!("{path}?dry_run={dry_run}&{query}"), "application/json", body.into())
+        .await
 }
 
 #[tokio::test]
@@ -65,7 +72,10 @@ async fn the_openapi_document_describes_every_route() {
         })
         .collect();
     let served: BTreeSet<_> = (app.harness.routes().into_iter())
-        .filter(|(_, path)| path.starts_with("/api/") && !["/api/docs", "/api/openapi.json"].contains(path))
+        .filter(|(_, path)| {
+            ["/api/", "/v1/", "/1.0/", "/2.0/"].iter().any(|root| path.starts_with(root))
+                && !["/api/docs", "/api/openapi.json"].contains(path)
+        })
         .map(|(method, path)| format!("{method} {path}"))
         .collect();
 
@@ -85,10 +95,11 @@ async fn each_route_admits_the_tokens_it_is_for_and_a_dry_run_changes_nothing() 
     }
     let mut world = World::around(app, team).await;
     world.freeze().await;
-    let events = world.app.db.count("events").await;
 
     for (method, route, who, body) in each_route() {
-        let changes = method != "GET" && route != "/api/check";
+        let changes = method != "GET" && !route.ends_with("/check") && !route.starts_with("/v1/");
+        let log = if who == For::Scope("spend") { "ledger" } else { "events" };
+        let entries = world.app.db.count(log).await;
         for (kind, caller) in &callers {
             let (what, expected) = (format!("{method} {route} as {kind:?}"), refusal(who, *kind, route));
             for dry_run in if changes { &[true, false][..] } else { &[false] } {
@@ -102,7 +113,7 @@ async fn each_route_admits_the_tokens_it_is_for_and_a_dry_run_changes_nothing() 
                 }
             }
             if changes && expected.is_none() {
-                assert!(world.app.db.count("events").await > events, "{what} is not in the audit log");
+                assert!(world.app.db.count(log).await > entries, "{what} is not in {log}");
                 world.app.db.run(&world.rewind).await;
             } else if changes {
                 world.assert_unchanged(&what).await;
@@ -132,7 +143,7 @@ async fn lacking_just_one_permission_gives_a_403_that_names_it() {
 async fn another_teams_records_are_not_found() {
     let app = TestApp::start().await;
     let (team, _) = app.team_with_owner("Design").await;
-    let (sue, service) = (app.superuser("Sue").await, app.service("check provision manage").await);
+    let (sue, service) = (app.superuser("Sue").await, app.service("check spend provision manage").await);
     let neighbors = Records::make(&app, &app.empty_team("Sales").await, "").await;
     let (secret, _, scope) = app.rival().await;
     let rivals = Records::make(&app, &secret, &scope).await;
@@ -146,7 +157,7 @@ async fn another_teams_records_are_not_found() {
         if named(&["_id}", "_number}"]) && !named(&["{own_request_id}"]) {
             tries.push(&rivals);
         }
-        if named(&["{user", "{free"]) {
+        if named(&["{user", "{free", "{limit_id}", "{zone_id}", "{group}"]) {
             tries.push(&rivals_here);
         }
         if named(&["{invitation_id}", "{role_id}", "{request_id}", "{checklist_id}", "{run_id}"]) {
@@ -156,7 +167,13 @@ async fn another_teams_records_are_not_found() {
             let is_for_services = matches!(who, For::Holders(_) | For::Scope(_));
             for caller in [Some(&sue), is_for_services.then_some(&service)].into_iter().flatten() {
                 let page = call(&world, caller, records, (method, route, body), false).await;
-                assert_eq!(page.status, 404, "{method} {route}: {}", page.body);
+                let is_in_a_list = route.ends_with("/reassign") && !std::ptr::eq(records, &rivals);
+                assert_eq!(
+                    page.status,
+                    if is_in_a_list { 422 } else { 404 },
+                    "{method} {route}: {}",
+                    page.body
+                );
             }
         }
         world.assert_unchanged(route).await;

@@ -7,6 +7,8 @@ pub enum For {
     People,
     /// Any person, who sees their own teams, and the scope manage.
     Listers,
+    /// Whoever started it, superusers, and the scope manage.
+    Starters,
     /// People of the organisation that the body names.
     Colleagues,
     /// Who hold all of these permissions in the team, or have the scope manage.
@@ -19,10 +21,14 @@ pub enum For {
 
 use For::*;
 
+use super::records::ORDER;
+
 const VIEWERS: For = Holders("team:view");
 const MANAGERS: For = Holders("team:manage_members");
 const TEAM_ADMIN: For = Holders("team:edit team:manage_members");
 const PROVISION: For = Scope("provision");
+const MANAGE: For = Scope("manage");
+const SPEND: For = Scope("spend");
 const PAIR: &str = r#"{"team_id": {team_number}, "user_id": {user}}"#;
 
 /// Methods, path and guard; then JSON, or a query if it starts with `?`.
@@ -97,6 +103,37 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("PUT", "/api/teams/{team_id}/runs/{run_id}", Holders("checklist:run"), r#"{"done": true}"#),
     ("PUT", "/api/teams/{team_id}/runs/{run_id}/items/{item_number}", Holders("checklist:run"), r#"{"done": true}"#),
     ("DELETE", "/api/teams/{team_id}/runs/{run_id}", Holders("checklist:delete"), ""),
+
+    ("POST", "/api/spend/check", SPEND, ORDER),
+    ("POST", "/v1/payment-methods/availability/{service_code}", SPEND, ORDER),
+    ("POST", "/api/spend/authorizations", SPEND, ORDER),
+    ("GET", "/api/spend/authorizations/{order_id}", SPEND, ""),
+    ("POST", "/api/spend/authorizations/{order_id}/capture", SPEND, ""),
+    ("POST", "/api/spend/authorizations/{order_id}/void", SPEND, ""),
+    ("POST", "/api/spend/authorizations/{order_id}/refund", SPEND, ""),
+
+    ("GET", "/2.0/client/{client_id}/limits", Listers, ""),
+    ("POST", "/2.0/client/{client_id}/limits", Holders("limit:create"), r#"{"name": "Fresh", "service": "taxi", "team_id": "{team_id}"}"#),
+    ("GET", "/2.0/client/{client_id}/limits/{limit_id}", Holders("limit:view"), ""),
+    ("PATCH", "/2.0/client/{client_id}/limits/{limit_id}", Holders("limit:edit"), r#"{"name": "Renamed"}"#),
+    ("DELETE", "/2.0/client/{client_id}/limits/{limit_id}", Holders("limit:delete"), "?unassign_all=true"),
+    ("POST", "/2.0/client/{client_id}/users-limits/reassign", Holders("limit:assign"), r#"{"users_limits": [{"user_id": "{user_id}", "limits_to_remove": ["{limit_id}"]}]}"#),
+    ("GET", "/2.0/client/{client_id}/users-limits/status", Starters, ""),
+    ("GET POST", "/2.0/client/{client_id}/users", PROVISION, r#"{"phone": "12345678"}"#),
+    ("GET PATCH", "/2.0/client/{client_id}/users/{user_id}", PROVISION, r#"{"fullname": "Renamed"}"#),
+    ("POST", "/2.0/client/{client_id}/users/{user_id}/restore", PROVISION, ""),
+    ("GET POST", "/2.0/client/{client_id}/departments", PROVISION, r#"{"name": "Fresh"}"#),
+    ("GET PATCH DELETE", "/2.0/client/{client_id}/departments/{department_id}", PROVISION, r#"{"name": "Renamed"}"#),
+    ("GET POST", "/2.0/client/{client_id}/geo_restrictions", MANAGE, r#"{"name": "Fresh", "geo": {"center": [1, 2], "radius": 50}}"#),
+    ("GET PATCH DELETE", "/2.0/client/{client_id}/geo_restrictions/{zone_id}", MANAGE, r#"{"name": "Renamed"}"#),
+    ("GET POST", "/1.0/client/{client_id}/role", MANAGE, r#"{"limit": 7}"#),
+    ("GET PUT DELETE", "/1.0/client/{client_id}/role/{group}", MANAGE, r#"{"limit": 7}"#),
+    ("GET", "/1.0/client/{client_id}/user", PROVISION, ""),
+    ("GET", "/1.0/client/{client_id}/user/{user_id}", PROVISION, ""),
+    ("PUT PATCH", "/1.0/client/{client_id}/user/{user_id}", MANAGE, r#"{"role_id": "{old_group}"}"#),
+    ("GET", "/1.0/group", MANAGE, ""),
+    ("GET", "/1.0/group/{group}", MANAGE, ""),
+    ("GET", "/1.0/search/departments", PROVISION, ""),
 
     ("GET", "/api/events", Superuser, ""),
     ("GET", "/api/teams/{team_id}/events", Holders("audit:view"), ""),

@@ -6,12 +6,15 @@ use crate::support::{Team, TestApp};
 
 const FILE: &str = "file=email\nfiled@example.com";
 
+pub const ORDER: &str = r#"{"user_id": "{user_id}", "service": "taxi", "amount": 1}"#;
+
 /// The API's name for a record, the pages' name for it, and its table.
-const UUIDS: [(&str, &str, &str); 15] = [
+const UUIDS: [(&str, &str, &str); 18] = [
     ("team_id", "team_number", "teams"),
     ("any_team_id", "team_number", "teams"),
     ("open_team_id", "open_team", "teams"),
     ("user_id", "user", "users"),
+    ("user_id'", "suspended", "users"),
     ("free_id", "free", "users"),
     ("department_id", "department", "departments"),
     ("department_id'", "department'", "departments"),
@@ -22,6 +25,8 @@ const UUIDS: [(&str, &str, &str); 15] = [
     ("proposal_id", "proposal", "requests"),
     ("checklist_id", "checklist", "checklists"),
     ("checklist_id'", "checklist'", "checklists"),
+    ("limit_id", "limit", "limits"),
+    ("zone_id", "zone", "zones"),
     ("run_id", "run", "runs"),
 ];
 
@@ -63,7 +68,32 @@ impl Records {
             ("/a/{team_slug}/checklists/{checklist}/start", "title=Done", Some(("run'", "runs"))),
             ("/a/{team_slug}/checklists/runs/{run'}/finish", "", None),
             ("/a/{team_slug}/checklists/{checklist}/start", "title=Open", Some(("run", "runs"))),
-            ("/a/{team_slug}/limits/new", "name=Rides&service=taxi", Some(("limit", "limits"))),
+            (
+                "/a/{team_slug}/limits/new",
+                "name=Rides&service=taxi&cost_cap=99&pooled=true",
+                Some(("limit", "limits")),
+            ),
+            (
+                "/a/{team_slug}/limits/{limit}/holders",
+                "action=assign&user={user}",
+                Some(("reassignment", "tasks")),
+            ),
+            (&format!("/org/limits/new{scope}"), "name=Shared&service=drive", Some(("shared", "limits"))),
+            (
+                &format!("/org/limits/{{shared}}/holders{scope}"),
+                "action=assign&user={user}",
+                Some(("own_reassignment", "tasks")),
+            ),
+            (
+                &format!("/org/limits/zones/new{scope}"),
+                "name=Office&center=1,2&radius=50",
+                Some(("zone", "zones")),
+            ),
+            (
+                &format!("/org/limits/services{scope}"),
+                "name=Spare&code={team_slug}",
+                Some(("service", "services")),
+            ),
             ("/a/{team_slug}/groups/new", "title=Crew", Some(("group", "team_groups"))),
             ("/a/{team_slug}/groups/{group}/entries", "allow=example.net", None),
             ("/a/{team_slug}/groups/{group}/members", "person=Target {team_slug}", None),
@@ -120,13 +150,37 @@ impl Records {
                 app.db.rows(&format!("select uuid from {table} where id = {}", records.get(key))).await;
             records.0.insert(name, uuid.concat());
         }
+        let client = format!(
+            "select o.uuid from organizations o join teams t on t.organization_id = o.id where t.id = {}",
+            team.id
+        );
+        records
+            .0
+            .extend([("client_id", app.db.rows(&client).await.concat()), ("service_code", "taxi".into())]);
+        for (name, path, body) in [
+            ("order_id", "/api/spend/authorizations", ORDER),
+            ("order_id'", "/api/spend/authorizations", ORDER),
+            ("captured", "/api/spend/authorizations/{order_id'}/capture", ""),
+            ("old_group", "/1.0/client/{client_id}/role", r#"{"limit": 5}"#),
+        ] {
+            let api = app.operator.with_header("idempotency-key", &format!("{name} {}", team.id));
+            let made = api
+                .send(
+                    "POST",
+                    &records.fill(&format!("{path}{scope}")),
+                    "application/json",
+                    records.fill(body).into(),
+                )
+                .await;
+            records.0.insert(name, crate::api::text(&made.json()["id"]));
+        }
         records
     }
 
     /// These records, asked for under the team of `others`.
     pub fn under(mut self, others: &Self) -> Self {
         self.0.extend(
-            ["team_slug", "team_id", "any_team_id", "team_number"]
+            ["team_slug", "team_id", "any_team_id", "team_number", "client_id"]
                 .map(|name| (name, others.get(name).into())),
         );
         self
@@ -137,8 +191,13 @@ impl Records {
     }
 
     pub fn path(&self, route: &str) -> String {
-        let mut route = route.replace("people/{user}/restore", "people/{suspended}/restore");
-        if route.ends_with("/restore") || route.ends_with("/reopen") {
+        let mut route = route
+            .replace("people/{user}/restore", "people/{suspended}/restore")
+            .replace("/org/limits/tasks/{reassignment}", "/org/limits/tasks/{own_reassignment}");
+        if route.starts_with("/1.0/") {
+            route = route.replace("{group}", "{old_group}");
+        }
+        if route.ends_with("/restore") || route.ends_with("/refund") || route.ends_with("/reopen") {
             for name in self.0.keys().filter_map(|key| key.strip_suffix('\'')) {
                 route = route.replace(&format!("{{{name}}}"), &format!("{{{name}'}}"));
             }

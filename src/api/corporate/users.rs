@@ -1,0 +1,200 @@
+//! People, with the limits that they hold.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{Slice, Sliced, key_in, slice};
+use crate::{
+    access::{Provisioner, Superuser, UserState},
+    accounts::Details,
+    api::wire::{self, Body, Created, Done, Id, Json, Query, done},
+    db::{self, Page, Uuids, Window},
+    departments::Tree,
+    error::{Error, Result},
+    ids::{LimitId, UserId},
+    json::given,
+    legacy,
+    limits::holders,
+    people::{self, PeopleFilter, records},
+};
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+struct HeldLimit {
+    /// The limit's own service counts, whatever is sent.
+    service: Option<String>,
+    #[serde(alias = "_id")]
+    limit_id: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Employee {
+    id: String,
+    _id: String,
+    client_id: String,
+    fullname: String,
+    phone: Option<String>,
+    email: Option<String>,
+    department_id: Option<String>,
+    is_active: bool,
+    is_deleted: bool,
+    limits: Vec<HeldLimit>,
+    /// Their old-style group.
+    role_id: Option<String>,
+}
+
+async fn read(organization: &Superuser, filter: PeopleFilter, window: Window) -> Result<Page<Employee>> {
+    let tree = Tree::load(&mut organization.read().await?, organization.id).await?;
+    let page = people::list(organization, &tree, &filter, window).await?;
+    let (conn, ids): (_, Vec<_>) =
+        (&mut organization.read().await?, page.items.iter().map(|person| person.id).collect());
+    let departments =
+        Uuids::of(conn, page.items.iter().filter_map(|person| person.details.department).collect()).await?;
+    let (held, mut groups) = (holders::held_by(conn, &ids).await?, legacy::codes_of(conn, &ids).await?);
+    let known = |text: String| Some(text).filter(|text| !text.is_empty());
+    Ok(page.map(|person| Employee {
+        id: person.uuid.clone(),
+        _id: person.uuid,
+        client_id: organization.uuid.clone(),
+        fullname: person.details.name,
+        phone: known(person.details.phone),
+        email: known(person.details.email),
+        department_id: person.details.department.map(|id| departments.get(id)),
+        is_active: person.state == UserState::Active,
+        is_deleted: person.state == UserState::Archived,
+        limits: (held.iter().filter(|held| held.user_id == person.id))
+            .map(|held| HeldLimit { service: Some(held.service.clone()), limit_id: held.uuid.clone() })
+            .collect(),
+        role_id: groups.remove(&person.id),
+    }))
+}
+
+pub async fn one(organization: &Superuser, id: UserId) -> Result<Employee> {
+    let only = PeopleFilter { only: Some(id), with_archived: true, ..PeopleFilter::default() };
+    read(organization, only, Window::first(1)).await?.items.pop().ok_or(Error::NotFound)
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct EmployeeQuery {
+    /// Words of the name, address or phone.
+    search: String,
+    /// With those below it; `null` for people in none.
+    department_id: Option<String>,
+    is_active: Option<bool>,
+    /// List the deleted instead.
+    is_deleted: bool,
+}
+
+pub(super) async fn list(
+    organization: Provisioner,
+    Query(query): Query<EmployeeQuery>,
+    Slice(window): Slice,
+) -> Sliced<Employee> {
+    let department = query.department_id.as_deref();
+    let filter = PeopleFilter {
+        department: wire::optional_key(&organization.caller.app, department.filter(|id| *id != "null"))
+            .await?,
+        in_no_department: department == Some("null"),
+        state: state(query.is_active, query.is_deleted.then_some(true), None),
+        q: query.search,
+        ..PeopleFilter::default()
+    };
+    slice(read(&organization, filter, window).await?)
+}
+
+fn state(is_active: Option<bool>, is_deleted: Option<bool>, saved: Option<UserState>) -> Option<UserState> {
+    let was_deleted = saved == Some(UserState::Archived);
+    match (is_deleted.unwrap_or(was_deleted), is_active) {
+        (true, _) => Some(UserState::Archived),
+        (false, Some(false)) => Some(UserState::Suspended),
+        (false, Some(true)) => Some(UserState::Active),
+        (false, None) => was_deleted.then_some(UserState::Active),
+    }
+}
+
+pub async fn show(organization: Provisioner, Id(id): Id<UserId>) -> Result<Json<Employee>> {
+    one(&organization, id).await.map(Json)
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected [{service, limit_id}] or {service: [ids]}")]
+enum HeldLimits {
+    Listed(Vec<HeldLimit>),
+    ByService(BTreeMap<String, Vec<String>>),
+}
+
+/// What is left out stays as it is.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct EmployeeFields {
+    fullname: Option<String>,
+    #[serde(deserialize_with = "given")]
+    phone: Option<Option<String>>,
+    #[serde(deserialize_with = "given")]
+    email: Option<Option<String>>,
+    #[serde(deserialize_with = "given")]
+    department_id: Option<Option<String>>,
+    is_active: Option<bool>,
+    is_deleted: Option<bool>,
+    /// All that they are to hold. A service token needs the scope manage too.
+    limits: Option<HeldLimits>,
+}
+
+impl EmployeeFields {
+    async fn split(
+        self,
+        organization: &Superuser,
+    ) -> Result<(impl FnOnce(Details) -> Details + use<>, Option<Vec<LimitId>>)> {
+        let department = match &self.department_id {
+            Some(uuid) => Some(key_in(&organization.caller.app, "department", uuid.as_deref()).await?),
+            None => None,
+        };
+        let uuids: Option<Vec<String>> = self.limits.map(|limits| match limits {
+            HeldLimits::Listed(all) => all.into_iter().map(|held| held.limit_id).collect(),
+            HeldLimits::ByService(all) => all.into_values().flatten().collect(),
+        });
+        let keys = db::Keys::of(&mut organization.read().await?, uuids.iter().flatten().collect()).await?;
+        let key =
+            |uuid: &String| keys.get(uuid).ok_or_else(|| Error::field("limits", "There is no such limit."));
+        let limits = uuids.as_ref().map(|uuids| uuids.iter().map(key).collect()).transpose()?;
+        let over = move |saved: Details| Details {
+            name: self.fullname.unwrap_or(saved.name),
+            phone: self.phone.map_or(saved.phone, Option::unwrap_or_default),
+            email: self.email.map_or(saved.email, Option::unwrap_or_default),
+            department: department.unwrap_or(saved.department),
+            ..saved
+        };
+        Ok((over, limits))
+    }
+}
+
+pub async fn create(
+    organization: Provisioner,
+    Body(fields): Body<EmployeeFields>,
+) -> Result<Created<Employee>> {
+    let state = state(fields.is_active, fields.is_deleted, None).unwrap_or(UserState::Active);
+    let (over, limits) = fields.split(&organization).await?;
+    let person =
+        records::create_as(&organization, over(Details::default()), &limits.unwrap_or_default(), state)
+            .await?;
+    done(&organization.caller, one(&organization, person.id)).await
+}
+
+pub async fn update(
+    organization: Provisioner,
+    Id(id): Id<UserId>,
+    Body(fields): Body<EmployeeFields>,
+) -> Result<Done<Employee>> {
+    let (is_active, is_deleted) = (fields.is_active, fields.is_deleted);
+    let (over, limits) = fields.split(&organization).await?;
+    records::amend(&organization, id, over, |saved| state(is_active, is_deleted, Some(saved)), limits)
+        .await?;
+    done(&organization.caller, one(&organization, id)).await
+}
+
+pub async fn restore(organization: Provisioner, Id(id): Id<UserId>) -> Result<Done<Employee>> {
+    records::revise(&organization, id, |saved| saved, Some(UserState::Active)).await?;
+    done(&organization.caller, one(&organization, id)).await
+}
