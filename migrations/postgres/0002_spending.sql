@@ -98,7 +98,7 @@ create table orders (
     created_at bigint not null,
     unique (request_key, organization_id)
 );
-create index orders_by_wallet on orders (user_id, limit_id, created_at);
+create index orders_by_user on orders (user_id, created_at);
 create index orders_by_limit on orders (limit_id, created_at);
 create index orders_by_team on orders (team_id, created_at) where team_id is not null;
 create index orders_by_department on orders (department_id, created_at) where department_id is not null;

@@ -48,7 +48,7 @@ impl Account {
     fn orders(self) -> (&'static str, i64, i64) {
         match self {
             Self::Wallet(limit, user) => (
-                "o.limit_id = cast(value ->> 1 as bigint) and o.user_id = cast(value ->> 2 as bigint)",
+                "+o.limit_id = cast(value ->> 1 as bigint) and o.user_id = cast(value ->> 2 as bigint)",
                 limit.into(),
                 user.into(),
             ),
