@@ -90,12 +90,26 @@ impl std::fmt::Display for Instant {
 }
 
 /// A calendar date, which is the same from every zone. It prints as `YYYY-MM-DD`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(into = "String", try_from = "String")]
+#[schemars(inline, with = "String", extend("format" = "date"))]
 pub struct Day(Date);
 
 crate::db::stored_as_text!(Day);
 
 impl Day {
+    pub const FIRST: Self = Self(Date::constant(2000, 1, 1));
+    pub const LAST: Self = Self(Date::constant(2999, 12, 31));
+
+    /// It stops at the first and the last day that can be stored.
+    pub fn plus(self, days: i64) -> Self {
+        Self(self.0.saturating_add(jiff::SignedDuration::from_hours(24 * days))).clamp(Self::FIRST, Self::LAST)
+    }
+
+    pub fn days_since(self, earlier: Self) -> i64 {
+        self.0.duration_since(earlier.0).as_hours() / 24
+    }
+
     /// Empty means none was given.
     pub fn optional(typed: &str) -> Result<Option<Self>, String> {
         (!typed.is_empty()).then(|| typed.parse()).transpose()
@@ -103,6 +117,20 @@ impl Day {
 
     pub fn in_words(&self) -> String {
         self.0.strftime("%-d %b %Y").to_string()
+    }
+}
+
+impl From<Day> for String {
+    fn from(day: Day) -> Self {
+        day.to_string()
+    }
+}
+
+impl TryFrom<String> for Day {
+    type Error = String;
+
+    fn try_from(typed: String) -> Result<Self, String> {
+        typed.parse()
     }
 }
 

@@ -9,6 +9,7 @@ mod activity;
 mod api;
 mod app;
 mod audit;
+mod certificates;
 mod checklists;
 mod cli;
 mod clock;

@@ -77,6 +77,17 @@ pub fn name_from_email(address: &str) -> String {
     if words.is_empty() { local.into() } else { words.join(" ") }
 }
 
+/// A name that someone else's program gave a file, without its folder.
+pub fn file_name(given: &str) -> String {
+    tidy_line(given.rsplit(['/', '\\']).next().unwrap_or(given), 150)
+}
+
+/// Outside text that cannot be refused, made to pass [`one_line`] and to have at most `max` characters.
+pub fn tidy_line(given: &str, max: usize) -> String {
+    let words = given.split(|c: char| c.is_whitespace() || one_line(c.encode_utf8(&mut [0; 4])).is_err());
+    shorten(&words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" "), max - 1)
+}
+
 pub fn capitalize(text: &str) -> String {
     let mut chars = text.chars();
     chars.next().into_iter().flat_map(char::to_uppercase).chain(chars).collect()

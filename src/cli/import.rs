@@ -2,14 +2,14 @@
 
 use std::{
     collections::BTreeMap,
-    io::{Read, Write},
+    io::Write,
     path::PathBuf,
 };
 
 use clap::{Args, Subcommand};
 use encoding_rs::Encoding;
 
-use super::{Failure, Outcome, users::acting_as};
+use super::{Failure, Outcome, read_file, users::acting_as};
 use crate::{
     access::{Permitted, Superuser, TeamKey},
     error::Error,
@@ -121,10 +121,7 @@ impl People {
             Encoding::for_label_no_replacement(name.as_bytes())
                 .ok_or(format!("there is no encoding “{name}”"))
         })?;
-        let mut bytes = Vec::new();
-        let reading = std::fs::File::open(&self.file)
-            .and_then(|file| file.take(table::MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
-        reading.map_err(|error| format!("cannot read {}: {error}", self.file.display()))?;
+        let bytes = read_file(&self.file)?;
         let table = table::read(&bytes, encoding)?;
 
         let mut draft =

@@ -1,17 +1,16 @@
 //! `muster import legacy-groups`.
 
 use std::{
-    io::{Read, Write},
+    io::Write,
     path::PathBuf,
 };
 
 use clap::Args;
 
-use super::{Failure, Outcome, users::acting_as};
+use super::{Failure, Outcome, read_file, users::acting_as};
 use crate::{
     access::{self, Caller},
     audit::Via,
-    imports::table::MAX_BYTES,
     legacy,
     limits::{Keeper, Treasurer},
     state::App,
@@ -33,12 +32,7 @@ pub struct LegacyGroups {
 
 impl LegacyGroups {
     pub async fn run(self, app: &App) -> Outcome {
-        let mut bytes = Vec::new();
-        let reading = std::fs::File::open(&self.file)
-            .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
-        if reading.map_err(|error| format!("cannot read {}: {error}", self.file.display()))? > MAX_BYTES {
-            return Err(Failure("a file can hold at most 20 MB".into()));
-        }
+        let bytes = read_file(&self.file)?;
         let (caller, organization) = match &self.actor {
             Some(email) => acting_as(app, email)
                 .await

@@ -1,20 +1,23 @@
 //! The command line.
 
+mod contracts;
 mod import;
 mod legacy;
 mod serve;
 mod users;
 
-use std::{io::IsTerminal, process::ExitCode};
+use std::{io::{IsTerminal, Read}, path::Path, process::ExitCode};
 
 use clap::{Parser, Subcommand, error::ErrorKind};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
 use crate::{
+    certificates::child,
     config::{LogFormat, LogLevel, Settings},
     error::Error,
     state::App,
+    web::MAX_FILE,
 };
 
 /// Who is in which team, what they may do and what they may spend.
@@ -47,6 +50,9 @@ enum Command {
     /// Bring in data from a file
     #[command(subcommand)]
     Import(import::ImportCommand),
+    /// Work with certificates of insurance
+    #[command(subcommand)]
+    Contracts(contracts::ContractsCommand),
 }
 
 /// Why a command stopped, in one line.
@@ -68,6 +74,9 @@ type Outcome = Result<(), Failure>;
 
 /// Runs the `muster` program with this process's arguments and environment.
 pub fn run() -> ExitCode {
+    if std::env::args_os().nth(1).is_some_and(|first| first == child::ARGUMENT) {
+        return child::main(&std::env::args().skip(2).collect::<Vec<_>>());
+    }
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(error) if matches!(error.kind(), ErrorKind::InvalidValue | ErrorKind::ValueValidation) => {
@@ -92,6 +101,7 @@ pub fn run() -> ExitCode {
 async fn dispatch(Cli { command, settings }: Cli) -> Outcome {
     match command.unwrap_or(Command::Serve) {
         Command::Serve => serve::serve(settings).await,
+        Command::Contracts(command) => command.run().await,
         Command::Demo(demo) => demo.run(settings).await,
         Command::Setup(setup) => with_app(&settings, async |app| setup.run(app).await).await,
         Command::Import(command) => with_app(&settings, async |app| command.run(app).await).await,
@@ -105,6 +115,16 @@ async fn with_app(settings: &Settings, command: impl AsyncFnOnce(&App) -> Outcom
     let outcome = command(&app).await;
     app.db.close().await;
     outcome
+}
+
+/// Every file that a command takes has the limit of an upload.
+fn read_file(path: &Path) -> Result<Vec<u8>, Failure> {
+    let mut bytes = Vec::new();
+    let reading = std::fs::File::open(path).and_then(|file| file.take(MAX_FILE as u64 + 1).read_to_end(&mut bytes));
+    if reading.map_err(|error| format!("cannot read {}: {error}", path.display()))? > MAX_FILE {
+        return Err(Failure(format!("{} is over the limit of 20 MB", path.display())));
+    }
+    Ok(bytes)
 }
 
 fn start_logging(settings: &Settings) {

@@ -10,7 +10,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::columns;
 
-pub const MAX_BYTES: usize = 20 * 1024 * 1024;
+pub const MAX_BYTES: usize = crate::web::MAX_FILE;
 const MAX_ROWS: usize = 200_000;
 const MAX_COLUMNS: usize = 200;
 const MAX_CELL: usize = 1_000;

@@ -13,6 +13,7 @@ mod reply;
 mod request;
 mod routes;
 pub mod ui;
+mod uploads;
 
 pub use self::{
     form::{Form, Query},
@@ -22,4 +23,5 @@ pub use self::{
     reply::Reply,
     request::{Client, Param},
     routes::Routes,
+    uploads::{MAX_FILE, Upload, Uploads},
 };
