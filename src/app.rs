@@ -19,6 +19,11 @@ use crate::{
     api,
     checklists::{pages as checklists, runs::pages as runs},
     config::Settings,
+    contracts::{
+        documents::Read,
+        pages::{self as contracts, findings, impact, review},
+        periods,
+    },
     departments::pages as departments,
     error::{Error, Result},
     explanations::pages as explanations,
@@ -50,7 +55,13 @@ use crate::{
 };
 
 pub async fn open(settings: &Settings) -> Result<App, String> {
-    App::open(settings, settle::before_commit).await
+    App::open(settings, |change, unsettled| {
+        Box::pin(async move {
+            periods::before_commit(change, &unsettled.checklists).await?;
+            settle::before_commit(change, unsettled).await
+        })
+    })
+    .await
 }
 
 /// A request passes the layers from the last line up.
@@ -88,6 +99,8 @@ pub fn worker(app: &App) -> Worker {
         .handling::<Run<Import>>()
         .handling::<Run<JoinAll>>()
         .handling::<Run<Reassign>>()
+        .handling::<Read>()
+        .handling::<periods::CatchUp>()
         .handling::<Lapse>()
         .handling::<Forget>()
         .handling::<Tidy>()
@@ -250,7 +263,8 @@ fn team_pages() -> Routes {
         .get(CHECKLISTS, checklists::index)
         .form(NEW_CHECKLIST, checklists::new, checklists::create)
         .get(CHECKLIST, checklists::show)
-        .form(EDIT_CHECKLIST, checklists::edit, checklists::update)
+        .form(EDIT_CHECKLIST, checklists::edit, impact::update_checklist)
+        .post(STANDARD_CHECKLIST, checklists::add_standard)
         .post(MOVE_CHECKLIST, checklists::shift)
         .post(DUPLICATE_CHECKLIST, checklists::duplicate)
         .post(ARCHIVE_CHECKLIST, checklists::archive)
@@ -262,6 +276,23 @@ fn team_pages() -> Routes {
         .post(FINISH_RUN, runs::finish)
         .post(REOPEN_RUN, runs::reopen)
         .form(DELETE_RUN, runs::confirm_delete, runs::delete)
+        // Contracts
+        .get(CONTRACTS, contracts::index)
+        .get(EXPORT_CONTRACTS, exports::contracts)
+        .form(NEW_CONTRACT, contracts::new, contracts::create)
+        .get(CONTRACT, contracts::show)
+        .form(EDIT_CONTRACT, contracts::edit, contracts::update)
+        .post(DELETE_CONTRACT, contracts::delete)
+        .post(RESTORE_CONTRACT, contracts::restore)
+        .post(UPLOAD, contracts::upload)
+        .post(ANALYZE, findings::analyze)
+        .form(WAIVE, findings::waiver_form, findings::waive)
+        .post(MARK, findings::mark)
+        .form(DOCUMENT, review::show, review::confirm)
+        .get(DOCUMENT_FILE, review::file)
+        .get(DOCUMENT_PICTURE, review::picture)
+        .post(REMOVE_DOCUMENT, review::remove)
+        .post(RESTORE_DOCUMENT, review::restore)
         // Limits
         .merge(limit_pages(0))
         .post(SEAT_LIMIT, limits::set_seat_limit)

@@ -90,7 +90,9 @@ impl std::fmt::Display for Instant {
 }
 
 /// A calendar date, which is the same from every zone. It prints as `YYYY-MM-DD`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema,
+)]
 #[serde(into = "String", try_from = "String")]
 #[schemars(inline, with = "String", extend("format" = "date"))]
 pub struct Day(Date);
@@ -103,7 +105,8 @@ impl Day {
 
     /// It stops at the first and the last day that can be stored.
     pub fn plus(self, days: i64) -> Self {
-        Self(self.0.saturating_add(jiff::SignedDuration::from_hours(24 * days))).clamp(Self::FIRST, Self::LAST)
+        Self(self.0.saturating_add(jiff::SignedDuration::from_hours(24 * days)))
+            .clamp(Self::FIRST, Self::LAST)
     }
 
     pub fn days_since(self, earlier: Self) -> i64 {

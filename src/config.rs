@@ -49,6 +49,10 @@ pub struct Settings {
     /// How log lines are written to standard error
     #[arg(long, env = "MUSTER_LOG_FORMAT", global = true, value_name = "FORMAT", default_value = "text")]
     pub log_format: LogFormat,
+
+    /// Where `muster` is, if it is not the running program.
+    #[arg(skip)]
+    pub program: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use clap::Parser;
 
-use crate::{app, config::Settings, organizations, state::App};
+use crate::{app, config::Settings, jobs::Lane, organizations, state::App};
 
 /// Runs no jobs until it is told to, and has a clock that can be moved.
 pub struct Harness(App);
 
 impl Harness {
-    /// `flags` are the settings, as on the command line.
-    pub async fn start(flags: &[&str]) -> Result<Self, String> {
+    /// `program` is the `muster` binary, and `flags` are the settings, as on its command line.
+    pub async fn start(program: &str, flags: &[&str]) -> Result<Self, String> {
         #[derive(Parser)]
         struct Flags {
             #[command(flatten)]
@@ -19,7 +19,7 @@ impl Harness {
         }
         let flags =
             Flags::try_parse_from(["muster"].iter().chain(flags)).map_err(|error| error.to_string())?;
-        app::open(&flags.settings).await.map(Self)
+        app::open(&Settings { program: Some(program.into()), ..flags.settings }).await.map(Self)
     }
 
     pub fn router(&self) -> axum::Router {
@@ -47,7 +47,8 @@ impl Harness {
     pub async fn run_due_jobs(&self) -> Result<(), String> {
         let worker = app::worker(&self.0);
         worker.schedule().await.map_err(|error| error.detail())?;
-        while worker.run_next().await.map_err(|error| error.detail())? {}
+        let ran = async |lane| worker.run_next(lane).await.map_err(|error| error.detail());
+        while ran(Lane::Quick).await? || ran(Lane::Slow).await? {}
         Ok(())
     }
 }

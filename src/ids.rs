@@ -2,7 +2,9 @@
 
 crate::db::ids!(
     ChecklistId,
+    ContractId,
     DepartmentId,
+    DocumentId,
     GroupId,
     InvitationId,
     JobId,
@@ -34,7 +36,9 @@ macro_rules! keyed {
 
 keyed! {
     ChecklistId "checklists",
+    ContractId "contracts",
     DepartmentId "departments",
+    DocumentId "documents",
     InvitationId "invitations",
     LimitId "limits",
     OrderId "orders",

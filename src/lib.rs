@@ -14,6 +14,7 @@ mod checklists;
 mod cli;
 mod clock;
 mod config;
+mod contracts;
 mod db;
 mod demo;
 mod departments;

@@ -14,7 +14,7 @@ pub fn token() -> String {
 }
 
 /// What is stored in place of a token. Tokens are random, so a fast hash is enough.
-pub fn hash(token: &str) -> String {
+pub fn hash(token: impl AsRef<[u8]>) -> String {
     BASE64.encode(Sha256::digest(token))
 }
 

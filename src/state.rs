@@ -6,6 +6,7 @@ use tokio::sync::Notify;
 
 use crate::{
     audit::BeforeCommit,
+    certificates::child::Reader,
     clock::Clock,
     config::Settings,
     db::{Conn, Db},
@@ -30,6 +31,7 @@ pub struct Shared {
     pub before_commit: BeforeCommit,
     pub rate_limit: RateLimit,
     pub till: Till,
+    pub reader: Reader,
 }
 
 impl App {
@@ -60,6 +62,7 @@ impl App {
             before_commit,
             rate_limit,
             till: Till::default(),
+            reader: Reader::new(settings.program.clone()),
             vault,
             mailer,
             base_url,

@@ -22,6 +22,14 @@ on("change", "[data-tick-all]", (box) => {
 
 on("click", "[data-dismiss]", (button) => button.closest(".toast").remove());
 
+// On the review page, a value and its place in the document point at each other.
+on("focusin", "#values [name]", (field) => {
+  for (const place of document.querySelectorAll(".sheet rect")) {
+    place.classList.toggle("current", place.dataset.for === field.name);
+  }
+});
+on("click", ".sheet rect", (place) => document.getElementsByName(place.dataset.for)[0]?.focus());
+
 // An open menu closes on Escape, or on a click elsewhere.
 document.addEventListener("click", (event) => {
   for (const menu of document.querySelectorAll(".menu[open]")) {

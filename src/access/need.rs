@@ -48,6 +48,19 @@ impl Need for Superuser {
     }
 }
 
+/// Both needs.
+pub struct And<A, B>(A, B);
+
+impl<A: Need, B: Need> Need for And<A, B> {
+    fn is_met(team: &TeamAccess) -> bool {
+        A::is_met(team) && B::is_met(team)
+    }
+
+    fn wording() -> String {
+        format!("{} and {}", A::wording(), B::wording())
+    }
+}
+
 /// Declares each built-in permission once, as a guard's type and as a row of the catalogue.
 macro_rules! built_in {
     ($($category:literal { $($need:ident = $code:literal $name:literal,)+ })+) => {

@@ -1,8 +1,10 @@
 //! What every API request passes: who is calling, whether it is a dry run, and which team it is about.
 
+use std::sync::LazyLock;
+
 use axum::{
     body::Body,
-    extract::{FromRequestParts, RawPathParams, Request, State},
+    extract::{FromRequestParts, MatchedPath, RawPathParams, Request, State},
     http::header,
     middleware::Next,
     response::Response,
@@ -15,20 +17,36 @@ use crate::{
     error::{Error, Result},
     state::App,
     tokens,
-    web::paths,
 };
 
+/// How a route takes its body, if not whole and of at most 1 MB.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Intake {
+    /// Up to 20 MB.
+    Large,
+    /// The handler reads it as it arrives, once its guards have passed.
+    Streamed,
+    /// A POST that only reads, and so can keep one connection throughout.
+    Question,
+}
+
 /// A request that sends a token is judged by it alone, whatever cookie comes with it.
-pub async fn bearer(State(app): State<App>, mut request: Request, next: Next) -> Result<Response> {
-    if !request.method().is_safe() {
+pub async fn bearer(
+    State(app): State<App>,
+    route: MatchedPath,
+    mut request: Request,
+    next: Next,
+) -> Result<Response> {
+    static INTAKES: LazyLock<Vec<(&str, Intake)>> = LazyLock::new(|| super::all().intakes);
+    let intake = INTAKES.iter().find(|(path, _)| *path == route.as_str()).map(|(_, intake)| *intake);
+    if !request.method().is_safe() && intake != Some(Intake::Streamed) {
         let (parts, body) = request.into_parts();
-        let megabytes = if parts.uri.path().ends_with(super::corporate::REASSIGN) { 20 } else { 1 };
+        let megabytes = if intake == Some(Intake::Large) { 20 } else { 1 };
         let too_large = |_| Error::TooLarge(format!("This request can hold at most {megabytes} MB."));
         let body = axum::body::to_bytes(body, megabytes << 20).await.map_err(too_large)?;
         request = Request::from_parts(parts, Body::from(body));
     }
-    if request.uri().path() == paths::API_CHECK {
-        // It only reads, and its body has arrived.
+    if intake == Some(Intake::Question) {
         db::keep_reader();
     }
     if let Some(credentials) = request.headers().get(header::AUTHORIZATION) {

@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::{
     failure::Problem,
+    gate::Intake,
     superset,
     wire::{Body, Done, DryRun, Exact, Id, Json, PageQuery, Paging, Query},
 };
@@ -16,7 +17,7 @@ use crate::{
     limits::{Keeper, Treasurer},
     spending::Spender,
     state::App,
-    web::{Param, Routes},
+    web::{Param, Routes, Uploads},
 };
 
 /// Routes, each with what is needed to describe it.
@@ -25,6 +26,8 @@ pub struct Api {
     pub routes: Routes,
     described: Vec<Route>,
     tag: &'static str,
+    /// By path, where it is not the usual.
+    pub intakes: Vec<(&'static str, Intake)>,
 }
 
 struct Route {
@@ -51,7 +54,14 @@ impl Api {
         Self { routes: self.routes.on(method, path, handler), ..self }
     }
 
+    /// How the route that was added last takes its body.
+    pub fn taking(mut self, intake: Intake) -> Self {
+        self.intakes.extend(self.described.last().map(|route| (route.path, intake)));
+        self
+    }
+
     pub fn merge(mut self, other: Self) -> Self {
+        self.intakes.extend(other.intakes);
         self.described.extend(other.described);
         Self { routes: self.routes.merge(other.routes), ..self }
     }
@@ -103,6 +113,10 @@ impl Operation<'_> {
     pub fn answers<T: JsonSchema>(&mut self, status: u16, description: &str, media: &str) {
         let content = json!({media: {"schema": self.schema::<T>()}});
         self.json["responses"][status.to_string()] = json!({"description": description, "content": content});
+    }
+
+    pub fn answers_with_file(&mut self) {
+        self.json["responses"]["200"] = json!({"description": "The file", "content": {"*/*": {}}});
     }
 
     fn answer(&mut self, status: u16, description: &str, schema: Value) {
@@ -166,6 +180,15 @@ impl<T: JsonSchema> Part for Exact<T> {
 impl<T: JsonSchema> Part for Query<T> {
     fn describe(operation: &mut Operation<'_>) {
         operation.query::<T>();
+    }
+}
+
+impl Part for Uploads {
+    fn describe(operation: &mut Operation<'_>) {
+        let file = json!({"type": "string", "format": "binary", "description": "Up to 20 files, each of at most 20 MB."});
+        let schema = json!({"type": "object", "properties": {"file": file}, "required": ["file"]});
+        operation.json["requestBody"] =
+            json!({"required": true, "content": {"multipart/form-data": {"schema": schema}}});
     }
 }
 

@@ -26,6 +26,7 @@ words! {
         Role = "role" "Roles",
         Checklist = "checklist" "Checklists",
         Run = "run" "Checklist runs",
+        Contract = "contract" "Contracts",
         Limit = "limit" "Limits",
         Service = "service" "Services",
         Zone = "zone" "Zones",

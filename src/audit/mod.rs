@@ -13,7 +13,7 @@ pub use self::event::{Area, Event, Facts, Via};
 use crate::{
     db::{Conn, Json, sql},
     error::Result,
-    ids::{OrganizationId, UserId},
+    ids::{ChecklistId, OrganizationId, TeamId, UserId},
     jobs::{self, Job},
     secrets,
     state::App,
@@ -36,15 +36,16 @@ impl Rehearsal {
     }
 }
 
-/// Whose place in groups a change may have unsettled.
+/// Whose place in groups a change may have unsettled, and which checklists' verdicts.
 #[derive(Default)]
 pub struct Unsettled {
     pub people: BTreeSet<UserId>,
     pub everyone: bool,
+    pub checklists: Vec<(TeamId, ChecklistId)>,
 }
 
-/// Runs inside every change, just before it commits. The groups feature keeps itself in step
-/// through this, so that no way in can forget it and no feature need import it.
+/// Runs inside every change, just before it commits. Groups and contracts keep themselves in step
+/// through this, so that no way in can forget them and no feature need import them.
 pub type BeforeCommit =
     for<'a> fn(&'a mut Change, Unsettled) -> Pin<Box<dyn Future<Output = Result<()>> + Send + 'a>>;
 
@@ -103,7 +104,7 @@ impl Change {
     /// Lets rules act on what has changed so far. Committing does this too.
     pub async fn settle(&mut self) -> Result<()> {
         let unsettled = std::mem::take(&mut self.unsettled);
-        if unsettled.everyone || !unsettled.people.is_empty() {
+        if unsettled.everyone || !unsettled.people.is_empty() || !unsettled.checklists.is_empty() {
             (self.app.before_commit)(self, unsettled).await?;
             // What the rules did themselves is settled already.
             self.unsettled = Unsettled::default();
@@ -123,7 +124,7 @@ impl Change {
         self.write_events().await?;
         self.conn.commit().await?;
         if self.queued_a_job {
-            self.app.job_queued.notify_one();
+            self.app.job_queued.notify_waiters();
         }
         Ok(())
     }

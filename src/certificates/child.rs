@@ -40,14 +40,21 @@ impl Reader {
         let _turn = self.files.acquire().await;
         let output = self.run(&[], bytes).await?;
         Ok(output.and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_else(|| {
-            Reading::unusable("This file could not be read within the limits of time and memory. It may be damaged.")
+            Reading::unusable(
+                "This file could not be read within the limits of time and memory. It may be damaged.",
+            )
         }))
     }
 
-    /// A PNG of one page.
-    pub async fn picture(&self, bytes: &[u8], page: usize, turns: u8) -> Result<Vec<u8>> {
+    /// A PNG of one page. `file` gives the bytes and their quarter turns, and is loaded only when its turn comes.
+    pub async fn picture(
+        &self,
+        page: usize,
+        file: impl Future<Output = Result<(Vec<u8>, u8)>>,
+    ) -> Result<Vec<u8>> {
         let _turn = self.pictures.acquire().await;
-        self.run(&[page.to_string(), turns.to_string()], bytes).await?.ok_or(Error::NotFound)
+        let (bytes, turns) = file.await?;
+        self.run(&[page.to_string(), turns.to_string()], &bytes).await?.ok_or(Error::NotFound)
     }
 
     /// `None` if it failed or ran out of time.
@@ -56,7 +63,12 @@ impl Reader {
         // The server's own environment holds secrets.
         let needed = std::env::vars_os().filter(|(name, _)| name == "PATH" || name == "TESSDATA_PREFIX");
         command.arg(ARGUMENT).args(arguments).env_clear().envs(needed).kill_on_drop(true);
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().map_err(Error::internal)?;
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .map_err(Error::internal)?;
         let output = tokio::time::timeout(TIME_LIMIT, async {
             child.stdin.take()?.write_all(bytes).await.ok()?;
             child.wait_with_output().await.ok()
@@ -69,9 +81,11 @@ impl Reader {
 pub fn main(arguments: &[String]) -> ExitCode {
     let work = || {
         #[cfg(unix)]
-        for (resource, limit) in
-            [(rlimit::Resource::AS, MEMORY_LIMIT), (rlimit::Resource::CPU, TIME_LIMIT.as_secs()), (rlimit::Resource::CORE, 0)]
-        {
+        for (resource, limit) in [
+            (rlimit::Resource::AS, MEMORY_LIMIT),
+            (rlimit::Resource::CPU, TIME_LIMIT.as_secs()),
+            (rlimit::Resource::CORE, 0),
+        ] {
             let limit = limit.min(resource.get_hard().ok()?);
             // macOS has no limit on address space.
             resource.set(limit, limit).ok().or(cfg!(target_os = "macos").then_some(()))?;

@@ -36,7 +36,13 @@ pub fn slot_of(name: &str, with_free_row: bool) -> Option<Slot> {
     if let Some((row, limit, _)) = LIMITS.iter().find(|(.., known)| name.ends_with(known)) {
         return Some(Slot::Row(*row, Part::Limit(*limit)));
     }
-    let rows = ["_GeneralLiability_", "_AutomobileLiability_", "_ExcessLiability_", "_WorkersCompensation", "OtherPolicy_"];
+    let rows = [
+        "_GeneralLiability_",
+        "_AutomobileLiability_",
+        "_ExcessLiability_",
+        "_WorkersCompensation",
+        "OtherPolicy_",
+    ];
     let row = rows.iter().position(|row| name.contains(row)).filter(|row| with_free_row || *row < 4)?;
     let part = match name.strip_suffix("_A")?.rsplit('_').next()? {
         "PolicyNumberIdentifier" => Part::Number,
@@ -52,5 +58,7 @@ pub fn slot_of(name: &str, with_free_row: bool) -> Option<Slot> {
 
 /// Whether the field is one of the form's own that holds none of our values, such as an address or a tick box.
 pub fn is_beside_the_point(name: &str) -> bool {
-    ["_MailingAddress_", "Indicator_", "_InsurerLetterCode_", "_OtherCoverage"].iter().any(|part| name.contains(part))
+    ["_MailingAddress_", "Indicator_", "_InsurerLetterCode_", "_OtherCoverage"]
+        .iter()
+        .any(|part| name.contains(part))
 }

@@ -78,7 +78,11 @@ impl Collector {
 
     /// The upright words, and the text that runs any other way, as a watermark does.
     pub fn words(&self, turns: u8, upright: Affine) -> (Vec<Word>, String) {
-        let offsets: HashMap<_, _> = self.unnamed.iter().map(|(font, glyphs)| (*font, offset_of(glyphs).filter(|_| *font != 0))).collect();
+        let offsets: HashMap<_, _> = self
+            .unnamed
+            .iter()
+            .map(|(font, glyphs)| (*font, offset_of(glyphs).filter(|_| *font != 0)))
+            .collect();
         let (mut words, mut aslant, mut open) = (Vec::<Word>::new(), String::new(), false);
         for glyph in &self.drawn {
             let guessed = || in_order(glyph.code, offsets.get(&glyph.font).copied()??);
@@ -112,19 +116,22 @@ impl Collector {
 
 impl<'a> Device<'a> for Collector {
     fn draw_glyph_run(&mut self, run: &GlyphRun<'_, 'a>, props: DrawProps<'a>, mode: &DrawMode) {
-        let is_white = matches!(mode, DrawMode::Fill(_)) && shade(&props.paint).is_some_and(|shade| shade > 0.97);
+        let is_white =
+            matches!(mode, DrawMode::Fill(_)) && shade(&props.paint).is_some_and(|shade| shade > 0.97);
         for glyph in run.glyphs().iter().take(MAX_GLYPHS.saturating_sub(self.drawn.len())) {
             let mut text = glyph.as_unicode().map(|text| match text {
                 BfString::Char(c) => c.to_string(),
                 BfString::String(text) => text,
             });
-            let meaningless = |c: char| c.is_control() && !c.is_whitespace() || ('\u{e000}'..='\u{f8ff}').contains(&c);
+            let meaningless =
+                |c: char| c.is_control() && !c.is_whitespace() || ('\u{e000}'..='\u{f8ff}').contains(&c);
             text = text.filter(|text| !text.contains(meaningless) && !text.contains(ILLEGIBLE));
             let (mut font, code) = (0, glyph.char_code());
             let width = match &**glyph {
                 Glyph::Outline(outline) => {
                     // Glyphs that are named in a standard order tell of their font's other glyphs.
-                    let is_in_order = |text: &String| ORDERS.iter().any(|offset| text.chars().eq(in_order(code, *offset)));
+                    let is_in_order =
+                        |text: &String| ORDERS.iter().any(|offset| text.chars().eq(in_order(code, *offset)));
                     if text.as_ref().is_none_or(is_in_order) {
                         font = outline.font_data().map_or(0, |font| font.cache_key);
                         let shape = outline.outline().bounding_box();
@@ -149,7 +156,9 @@ impl<'a> Device<'a> for Collector {
                 source: if matches!(mode, DrawMode::Invisible) { Source::Ocr } else { self.source },
             };
             let middle = drawn.middle();
-            let unseen = is_white && drawn.source != Source::Ocr && !self.dark.iter().any(|area| area.contains(middle));
+            let unseen = is_white
+                && drawn.source != Source::Ocr
+                && !self.dark.iter().any(|area| area.contains(middle));
             if !unseen && self.clip().inflate(1.0, 1.0).contains(middle) {
                 self.drawn.push(drawn);
             }
@@ -223,7 +232,8 @@ fn in_order(code: u32, offset: u32) -> Option<char> {
 /// An order is believed only if it alone fits the shape of every glyph in use.
 fn offset_of(glyphs: &BTreeMap<u32, Rect>) -> Option<u32> {
     let fits = |offset: &u32| {
-        let known: Vec<_> = glyphs.iter().filter_map(|(code, shape)| Some((in_order(*code, *offset)?, *shape))).collect();
+        let known: Vec<_> =
+            glyphs.iter().filter_map(|(code, shape)| Some((in_order(*code, *offset)?, *shape))).collect();
         known.len() >= 3 && known.into_iter().all(|(c, shape)| could_be(c, shape))
     };
     let fitting: Vec<u32> = ORDERS.into_iter().filter(fits).collect();

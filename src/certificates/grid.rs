@@ -16,7 +16,9 @@ fn row_names(cover: Cover) -> &'static [&'static str] {
     match cover {
         Cover::General => &["GENERAL LIABILITY"],
         Cover::Automobile => &["AUTOMOBILE LIABILITY", "AUTO LIABILITY"],
-        Cover::Umbrella => &["UMBRELLA LIAB", "UMBRELLA LIABILITY", "EXCESS LIAB", "EXCESS LIABILITY", "EXCESS/UMBRELLA"],
+        Cover::Umbrella => {
+            &["UMBRELLA LIAB", "UMBRELLA LIABILITY", "EXCESS LIAB", "EXCESS LIABILITY", "EXCESS/UMBRELLA"]
+        }
         _ => &["WORKERS COMPENSATION"],
     }
 }
@@ -27,7 +29,9 @@ fn limit_names(limit: CoverLimit) -> &'static [&'static str] {
         CoverLimit::EachOccurrence => &["EACH OCCURRENCE"],
         CoverLimit::RentedPremises => &["DAMAGE TO RENTED", "PREMISES (Ea occurrence)", "FIRE DAMAGE"],
         CoverLimit::Medical => &["MED EXP", "MEDICAL EXPENSE", "MED EXP (Any one person)"],
-        CoverLimit::PersonalInjury => &["PERSONAL & ADV INJURY", "PERSONAL AND ADV INJURY", "PERSONAL & ADVERTISING INJURY"],
+        CoverLimit::PersonalInjury => {
+            &["PERSONAL & ADV INJURY", "PERSONAL AND ADV INJURY", "PERSONAL & ADVERTISING INJURY"]
+        }
         CoverLimit::GeneralAggregate => &["GENERAL AGGREGATE"],
         CoverLimit::Products => &["PRODUCTS - COMP/OP AGG", "PRODUCTS"],
         CoverLimit::CombinedSingle => &["COMBINED SINGLE LIMIT", "(Ea accident)"],
@@ -36,7 +40,9 @@ fn limit_names(limit: CoverLimit) -> &'static [&'static str] {
         CoverLimit::PropertyDamage => &["PROPERTY DAMAGE"],
         CoverLimit::Aggregate => &["AGGREGATE"],
         CoverLimit::EachAccident => &["E.L. EACH ACCIDENT", "EACH ACCIDENT"],
-        CoverLimit::DiseaseEachEmployee => &["EA EMPLOYEE", "DISEASE - EACH EMPLOYEE", "E.L. DISEASE - EA EMPLOYEE"],
+        CoverLimit::DiseaseEachEmployee => {
+            &["EA EMPLOYEE", "DISEASE - EACH EMPLOYEE", "E.L. DISEASE - EA EMPLOYEE"]
+        }
         CoverLimit::DiseasePolicy => &["DISEASE - POLICY LIMIT", "E.L. DISEASE - POLICY LIMIT"],
     }
 }
@@ -74,7 +80,8 @@ impl<'a> Grid<'a> {
         let heading = |names: &[&str]| page.find(names).into_iter().find(level).map(|label| label.at);
         let marks = match (heading(&["ADDL", "INSD"]), heading(&["SUBR", "WVD"])) {
             (Some(one), Some(other)) => Some((one.center().x, other.center().x)),
-            _ => heading(&["ADDL SUBR", "INSD WVD", "INSR WVD"]).map(|both| (both.x0 + both.width() / 4.0, both.x1 - both.width() / 4.0)),
+            _ => heading(&["ADDL SUBR", "INSD WVD", "INSR WVD"])
+                .map(|both| (both.x0 + both.width() / 4.0, both.x1 - both.width() / 4.0)),
         };
         let number = heading(&["POLICY NUMBER"])?;
         let numbers_from = match marks {
@@ -82,26 +89,51 @@ impl<'a> Grid<'a> {
             None => (2.0 * number.center().x - effective.x0 + 2.0 * unit).min(number.x0 - unit),
         };
 
-        let below = |names: &[&str], top: f64| page.find(names).into_iter().filter(move |label| label.at.y0 > top);
+        let below =
+            |names: &[&str], top: f64| page.find(names).into_iter().filter(move |label| label.at.y0 > top);
         let remarks = below(&["DESCRIPTION OF OPERATIONS"], effective.y1).find(|label| {
-            let after = Rect::new(label.at.x1, label.at.y0 - unit, label.at.x1 + 6.0 * unit, label.at.y1 + unit);
+            let after =
+                Rect::new(label.at.x1, label.at.y0 - unit, label.at.x1 + 6.0 * unit, label.at.y1 + unit);
             !page.within(after).any(|word| strsim::levenshtein(&page::key(&word.text), "BELOW") < 2)
         });
-        let remarks = below(&["DESCRIPTION OF OPERATIONS / LOCATIONS"], effective.y1).next().or(remarks).map(|label| label.at);
-        let cancellation = below(&["CANCELLATION"], effective.y1).rfind(|label| label.starts_line && label.ends_line);
-        let holders: Vec<_> = below(&["CERTIFICATE HOLDER"], effective.y1).filter(|label| label.starts_line).collect();
-        let beside = holders.iter().find(|label| cancellation.as_ref().is_some_and(|other| (other.at.y0 - label.at.y0).abs() < 2.0 * unit));
-        let holder = beside.or(holders.iter().find(|label| label.ends_line)).map(|label| {
-            Rect { x1: cancellation.as_ref().map_or(effective.x0, |other| other.at.x0) - unit, ..label.at }
+        let remarks = below(&["DESCRIPTION OF OPERATIONS / LOCATIONS"], effective.y1)
+            .next()
+            .or(remarks)
+            .map(|label| label.at);
+        let cancellation =
+            below(&["CANCELLATION"], effective.y1).rfind(|label| label.starts_line && label.ends_line);
+        let holders: Vec<_> =
+            below(&["CERTIFICATE HOLDER"], effective.y1).filter(|label| label.starts_line).collect();
+        let beside = holders.iter().find(|label| {
+            cancellation.as_ref().is_some_and(|other| (other.at.y0 - label.at.y0).abs() < 2.0 * unit)
+        });
+        let holder = beside.or(holders.iter().find(|label| label.ends_line)).map(|label| Rect {
+            x1: cancellation.as_ref().map_or(effective.x0, |other| other.at.x0) - unit,
+            ..label.at
         });
         let floor = remarks.or(holder).map_or(FAR, |label| label.y0);
 
         let rows = rows(page, Rect::new(-FAR, effective.y1, number.x0, floor), expires.x1, unit);
         let labels = || rows.iter().flat_map(|row| &row.limits).map(|(_, at)| at);
-        let steps = rows.iter().flat_map(|row| row.limits.windows(2)).map(|pair| pair[1].1.center().y - pair[0].1.center().y);
+        let steps = rows
+            .iter()
+            .flat_map(|row| row.limits.windows(2))
+            .map(|pair| pair[1].1.center().y - pair[0].1.center().y);
         let pitch = page::median(steps.filter(|step| *step > unit).collect()).unwrap_or(2.8 * unit);
         let limits_from = page::median(labels().map(|at| at.x0).collect())?;
-        let mut grid = Self { page, unit, effective, expires, marks, numbers_from, limits_from, pitch, rows, remarks, holder };
+        let mut grid = Self {
+            page,
+            unit,
+            effective,
+            expires,
+            marks,
+            numbers_from,
+            limits_from,
+            pitch,
+            rows,
+            remarks,
+            holder,
+        };
         grid.close_last_row(floor);
         Some(grid)
     }
@@ -140,22 +172,46 @@ impl<'a> Grid<'a> {
             let labels = self.page.find(names).into_iter();
             labels.filter(|label| label.starts_line && label.at.y1 < self.effective.y0).collect::<Vec<_>>()
         };
-        let alone = |names: &[&str]| above(names).into_iter().find(|label| label.ends_line).map(|label| label.at);
+        let alone =
+            |names: &[&str]| above(names).into_iter().find(|label| label.ends_line).map(|label| label.at);
         let insurers = above(&["INSURER A", "INSURER B", "INSURER C", "INSURER D"]);
-        let edge = page::median(insurers.iter().map(|label| label.at.x0).collect()).unwrap_or(self.effective.x0) - self.unit;
-        let coverages = above(&["COVERAGES", "CERTIFICATE NUMBER", "THIS IS TO CERTIFY"]).first().map(|label| label.at.y0);
+        let edge = page::median(insurers.iter().map(|label| label.at.x0).collect())
+            .unwrap_or(self.effective.x0)
+            - self.unit;
+        let coverages = above(&["COVERAGES", "CERTIFICATE NUMBER", "THIS IS TO CERTIFY"])
+            .first()
+            .map(|label| label.at.y0);
         let (producer, insured) = (alone(&["PRODUCER"]), alone(&["INSURED"]));
-        let under = |label: Rect, right: f64, bottom: f64| Rect::new(label.x0 - 3.0 * self.unit, label.y1, right, bottom);
+        let under = |label: Rect, right: f64, bottom: f64| {
+            Rect::new(label.x0 - 3.0 * self.unit, label.y1, right, bottom)
+        };
 
         let mut blocks = vec![];
-        blocks.extend(producer.zip(insured).map(|(label, next)| (Slot::Producer, under(label, edge, next.y0))));
-        blocks.extend(insured.map(|label| (Slot::Insured, under(label, edge, coverages.unwrap_or(self.effective.y0)))));
+        blocks
+            .extend(producer.zip(insured).map(|(label, next)| (Slot::Producer, under(label, edge, next.y0))));
+        blocks.extend(
+            insured.map(|label| (Slot::Insured, under(label, edge, coverages.unwrap_or(self.effective.y0)))),
+        );
         blocks.extend(self.remarks.map(|label| {
-            (Slot::Remarks, under(label, FAR, self.holder.map_or(label.y1 + 8.0 * self.pitch, |holder| holder.y0 - self.unit)))
+            (
+                Slot::Remarks,
+                under(
+                    label,
+                    FAR,
+                    self.holder.map_or(label.y1 + 8.0 * self.pitch, |holder| holder.y0 - self.unit),
+                ),
+            )
         }));
         blocks.extend(self.holder.map(|label| {
-            let footer = self.page.find(&["ACORD 25", "The ACORD name", "ACORD CORPORATION"]).into_iter().find(|footer| footer.at.y0 > label.y1);
-            (Slot::Holder, under(label, label.x1, footer.map_or(label.y1 + 7.0 * self.pitch, |footer| footer.at.y0)))
+            let footer = self
+                .page
+                .find(&["ACORD 25", "The ACORD name", "ACORD CORPORATION"])
+                .into_iter()
+                .find(|footer| footer.at.y0 > label.y1);
+            (
+                Slot::Holder,
+                under(label, label.x1, footer.map_or(label.y1 + 7.0 * self.pitch, |footer| footer.at.y0)),
+            )
         }));
         blocks.extend(above(&["DATE (MM/DD/YYYY)"]).first().map(|label| {
             (Slot::Issued, under(label.at, label.at.x1 + 3.0 * self.unit, label.at.y1 + 3.2 * self.unit))
@@ -171,8 +227,10 @@ impl<'a> Grid<'a> {
         let between = (self.effective.center().x + self.expires.center().x) / 2.0;
         let part_at = |word: &Word| {
             let x = word.middle().x;
-            let column = |middle: f64| self.marks.is_some_and(|(one, other)| (x - middle).abs() < (other - one) / 2.0);
-            let is_mark = word.text.chars().count() <= 3 && !word.text.contains(|c: char| c == '/' || c.is_ascii_digit());
+            let column =
+                |middle: f64| self.marks.is_some_and(|(one, other)| (x - middle).abs() < (other - one) / 2.0);
+            let is_mark = word.text.chars().count() <= 3
+                && !word.text.contains(|c: char| c == '/' || c.is_ascii_digit());
             match self.marks {
                 Some((insured, _)) if is_mark && column(insured) => Some(Part::AdditionalInsured),
                 Some((_, waiver)) if is_mark && column(waiver) => Some(Part::Waiver),
@@ -184,7 +242,11 @@ impl<'a> Grid<'a> {
         };
         let words: Vec<Word> = words.iter().flat_map(|word| self.halves(word)).collect();
         for part in [Part::AdditionalInsured, Part::Waiver, Part::Number, Part::Effective, Part::Expires] {
-            sheet.put(self.page, Slot::Row(row, part), words.iter().filter(|word| part_at(word) == Some(part)).cloned());
+            sheet.put(
+                self.page,
+                Slot::Row(row, part),
+                words.iter().filter(|word| part_at(word) == Some(part)).cloned(),
+            );
         }
     }
 
@@ -210,9 +272,18 @@ impl<'a> Grid<'a> {
             let Some(first) = line.iter().position(valued) else { continue };
             let (mut value, y) = (line[first..].to_vec(), line[first].middle().y);
             // A currency other than dollars must spoil the amount, so it stays with it.
-            value.extend(line[..first].iter().filter(|word| ["€", "£", "CAD", "EUR", "GBP"].contains(&word.text.as_str())).cloned());
+            value.extend(
+                line[..first]
+                    .iter()
+                    .filter(|word| ["€", "£", "CAD", "EUR", "GBP"].contains(&word.text.as_str()))
+                    .cloned(),
+            );
             value.retain(|word| word.text != "$" && word.at.x0 >= line[first].at.x0 - 5.0 * self.unit);
-            let mut near: Vec<_> = row.limits.iter().map(|(limit, at)| ((at.center().y - y).abs() / self.pitch, *limit)).collect();
+            let mut near: Vec<_> = row
+                .limits
+                .iter()
+                .map(|(limit, at)| ((at.center().y - y).abs() / self.pitch, *limit))
+                .collect();
             near.retain(|(distance, _)| *distance < 0.58);
             near.sort_by(|one, other| one.0.total_cmp(&other.0));
             if near.first().is_some_and(|(distance, _)| *distance > 0.44) {
@@ -239,15 +310,22 @@ impl<'a> Grid<'a> {
                 _ => policies.push(line),
             }
         }
-        let described_to = self.marks.map_or(self.numbers_from - 6.0 * self.unit, |(insured, waiver)| insured - (waiver - insured) / 2.0);
+        let described_to = self.marks.map_or(self.numbers_from - 6.0 * self.unit, |(insured, waiver)| {
+            insured - (waiver - insured) / 2.0
+        });
         for (words, row) in policies.iter().take(12).zip(Cover::PRINTED.len()..) {
             // A lone letter at the left is the insurer's.
-            let letter = words.iter().min_by(|one, other| one.at.x0.total_cmp(&other.at.x0)).filter(|word| word.text.len() == 1);
+            let letter = words
+                .iter()
+                .min_by(|one, other| one.at.x0.total_cmp(&other.at.x0))
+                .filter(|word| word.text.len() == 1);
             let from = letter.map_or(-FAR, |letter| letter.at.x1);
             let description = words.iter().filter(|word| (from..described_to).contains(&word.middle().x));
             sheet.put(self.page, Slot::Row(row, Part::Description), description.cloned());
             self.policy(sheet, row, words);
-            for line in page::lines(words.iter().filter(|word| word.at.x0 > self.limits_from - self.unit).cloned()) {
+            for line in
+                page::lines(words.iter().filter(|word| word.at.x0 > self.limits_from - self.unit).cloned())
+            {
                 for (limit, amount) in sheet::free_limits(&line) {
                     sheet.put(self.page, Slot::Row(row, Part::Limit(limit)), amount);
                 }
@@ -260,7 +338,9 @@ fn date_headings(page: &Page) -> Option<(Rect, Rect)> {
     let headings = page.find(&["POLICY EFF", "POLICY EFFECTIVE", "POLICY EXP", "POLICY EXPIRATION"]);
     // The two are a letter or two apart, so it is their order that tells them from each other.
     headings.iter().find_map(|one| {
-        let beside = |other: &&Label| other.at.x0 > one.at.center().x && (other.at.y0 - one.at.y0).abs() < one.at.height();
+        let beside = |other: &&Label| {
+            other.at.x0 > one.at.center().x && (other.at.y0 - one.at.y0).abs() < one.at.height()
+        };
         Some((one.at, headings.iter().find(beside)?.at))
     })
 }
@@ -270,8 +350,16 @@ fn rows(page: &Page, names_area: Rect, limits_after: f64, unit: f64) -> Vec<Row>
     let mut rows: Vec<Row> = Vec::new();
     for (index, cover) in Cover::PRINTED.into_iter().enumerate() {
         let after = rows.last().map_or(-FAR, |row| row.top);
-        let name = page.find(row_names(cover)).into_iter().find(|label| names_area.contains(label.at.center()) && label.at.y0 > after);
-        rows.extend(name.map(|name| Row { index, top: name.at.y0 - unit / 2.0, bottom: names_area.y1, limits: Vec::new() }));
+        let name = page
+            .find(row_names(cover))
+            .into_iter()
+            .find(|label| names_area.contains(label.at.center()) && label.at.y0 > after);
+        rows.extend(name.map(|name| Row {
+            index,
+            top: name.at.y0 - unit / 2.0,
+            bottom: names_area.y1,
+            limits: Vec::new(),
+        }));
     }
     for at in 0..rows.len() {
         // Where a row's name was not found, the row above must not swallow it.
@@ -281,9 +369,15 @@ fn rows(page: &Page, names_area: Rect, limits_after: f64, unit: f64) -> Vec<Row>
         for limit in Cover::PRINTED[row.index].limits() {
             let after = limits.last().map_or(-FAR, |(_, at)| at.y1);
             let found = page.find(limit_names(*limit));
-            let mut found = found.iter().map(|label| label.at).filter(|at| at.x0 > limits_after && span.contains(&at.center().y) && at.center().y > after);
+            let mut found = found
+                .iter()
+                .map(|label| label.at)
+                .filter(|at| at.x0 > limits_after && span.contains(&at.center().y) && at.center().y > after);
             let Some(first) = found.next() else { continue };
-            limits.push((*limit, found.filter(|at| at.y0 < first.y1 + unit).fold(first, |all, at| all.union(at))));
+            limits.push((
+                *limit,
+                found.filter(|at| at.y0 < first.y1 + unit).fold(first, |all, at| all.union(at)),
+            ));
         }
         let top = limits.first().map_or(row.top, |(_, at)| row.top.min(at.y0 - unit / 2.0));
         (rows[at].limits, rows[at].top) = (limits, top);
@@ -291,7 +385,8 @@ fn rows(page: &Page, names_area: Rect, limits_after: f64, unit: f64) -> Vec<Row>
     for at in 1..rows.len() {
         let (next, follows) = (rows[at].top, rows[at].index == rows[at - 1].index + 1);
         let row = &mut rows[at - 1];
-        row.bottom = if follows { next } else { row.limits.last().map_or(row.top, |(_, at)| at.y1 + unit).min(next) };
+        row.bottom =
+            if follows { next } else { row.limits.last().map_or(row.top, |(_, at)| at.y1 + unit).min(next) };
     }
     rows
 }

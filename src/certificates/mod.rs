@@ -19,6 +19,6 @@ mod sheet;
 pub mod values;
 
 pub use self::{
-    format::{Format, MAX_BYTES},
-    model::{Certificate, Cover, Coverage, CoverLimit, Place, Reading, Source, Verdict},
+    format::Format,
+    model::{Certificate, Cover, CoverLimit, Coverage, Place, Reading, Source, Verdict},
 };

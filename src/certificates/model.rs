@@ -50,7 +50,9 @@ impl Cover {
     pub fn limits(self) -> &'static [CoverLimit] {
         use CoverLimit::*;
         match self {
-            Self::General => &[EachOccurrence, RentedPremises, Medical, PersonalInjury, GeneralAggregate, Products],
+            Self::General => {
+                &[EachOccurrence, RentedPremises, Medical, PersonalInjury, GeneralAggregate, Products]
+            }
             Self::Automobile => &[CombinedSingle, InjuryPerPerson, InjuryPerAccident, PropertyDamage],
             Self::Workers => &[EachAccident, DiseaseEachEmployee, DiseasePolicy],
             _ => &[EachOccurrence, Aggregate],
@@ -147,6 +149,9 @@ pub struct Reading {
     pub warnings: Vec<String>,
     pub verdict: Verdict,
     pub pages: usize,
+    /// It came from a stranger, so only a person's word lets it count.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub held: bool,
     /// Quarter turns, clockwise, that set the form upright.
     #[serde(skip_serializing_if = "is_zero")]
     pub turns: u8,

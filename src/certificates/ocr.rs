@@ -34,7 +34,8 @@ pub fn words(picture: &GrayImage, scale: f64) -> Result<Vec<Word>, Failure> {
         // If it has stopped reading, its exit status says so.
         let _ = input.write_all(header.as_bytes()).and_then(|()| input.write_all(picture.as_raw()));
     }
-    let output = child.wait_with_output().ok().filter(|output| output.status.success()).ok_or(Failure::Failed)?;
+    let output =
+        child.wait_with_output().ok().filter(|output| output.status.success()).ok_or(Failure::Failed)?;
     Ok(String::from_utf8_lossy(&output.stdout).lines().filter_map(|line| word(line, scale)).collect())
 }
 
@@ -46,7 +47,12 @@ fn word(line: &str, scale: f64) -> Option<Word> {
     // What is left of the grid's lines comes out as these.
     let text = text.trim_matches(|c: char| c.is_whitespace() || "|[]_—".contains(c));
     let sure = number(confidence)? >= SURE;
-    (!text.is_empty()).then(|| Word { text: text.into(), at: at.scale_from_origin(scale), source: Source::Ocr, sure })
+    (!text.is_empty()).then(|| Word {
+        text: text.into(),
+        at: at.scale_from_origin(scale),
+        source: Source::Ocr,
+        sure,
+    })
 }
 
 /// Whitens the form's lines, which OCR would take for part of the characters that they touch.

@@ -96,7 +96,11 @@ impl Page {
             }
         }
         let (_, at, last) = best?;
-        Some(Label { at, starts_line: !self.next.contains(&Some(start)), ends_line: self.next[last].is_none() })
+        Some(Label {
+            at,
+            starts_line: !self.next.contains(&Some(start)),
+            ends_line: self.next[last].is_none(),
+        })
     }
 
     /// The words whose middles lie in `area`.
@@ -145,7 +149,9 @@ pub fn lines(words: impl IntoIterator<Item = Word>) -> Vec<Vec<Word>> {
     for line in &mut lines {
         line.sort_by(|one, other| one.at.x0.total_cmp(&other.at.x0));
         // Printing a word twice, a hair apart, is one way of making it bold.
-        line.dedup_by(|one, other| one.text == other.text && (one.at.x0 - other.at.x0).abs() < one.at.height() / 3.0);
+        line.dedup_by(|one, other| {
+            one.text == other.text && (one.at.x0 - other.at.x0).abs() < one.at.height() / 3.0
+        });
     }
     lines
 }
@@ -167,7 +173,8 @@ fn neighbors(words: &[Word]) -> Vec<Option<usize>> {
         let height = word.at.height();
         let from = (word.at.x1 - height / 2.0).max(word.middle().x);
         let first = by_left.partition_point(|other| words[*other].at.x0 <= from);
-        let mut near = by_left[first..].iter().take_while(|other| words[**other].at.x0 < word.at.x1 + 2.0 * height);
+        let mut near =
+            by_left[first..].iter().take_while(|other| words[**other].at.x0 < word.at.x1 + 2.0 * height);
         near.find(|other| are_level(word.at, words[**other].at)).copied()
     };
     words.iter().map(after).collect()

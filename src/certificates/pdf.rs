@@ -2,7 +2,9 @@
 
 use hayro::{
     PixmapSettings, RenderCache, RenderSettings,
-    hayro_interpret::{Context, InterpreterCache, InterpreterSettings, RenderContent, TransformExt, interpret_page},
+    hayro_interpret::{
+        Context, InterpreterCache, InterpreterSettings, RenderContent, TransformExt, interpret_page,
+    },
     hayro_syntax::{
         self, DecryptionError, LoadPdfError, Pdf,
         object::{Array, Dict, Name, Object},
@@ -27,7 +29,9 @@ pub fn open(bytes: Vec<u8>) -> Result<Pdf, &'static str> {
         Err(LoadPdfError::Decryption(DecryptionError::PasswordProtected)) => {
             Err("This PDF is locked with a password. Ask for a copy that opens without one.")
         }
-        Err(LoadPdfError::Decryption(_)) => Err("This PDF is locked in a way that cannot be opened. Ask for another copy."),
+        Err(LoadPdfError::Decryption(_)) => {
+            Err("This PDF is locked in a way that cannot be opened. Ask for another copy.")
+        }
         _ => Err("This PDF is damaged, and cannot be opened. Ask for another copy."),
     }
 }
@@ -44,30 +48,45 @@ pub struct Content {
 
 pub fn content<'a>(page: &hayro_syntax::page::Page<'a>, cache: &InterpreterCache<'a>) -> Content {
     let (width, height) = page.render_dimensions();
-    let (shown, onto_page) = (Size::new(width.into(), height.into()), page.initial_transform(true).to_kurbo());
+    let (shown, onto_page) =
+        (Size::new(width.into(), height.into()), page.initial_transform(true).to_kurbo());
     let mut collector = Collector::new(shown.to_rect());
-    for (render_content, source) in [(RenderContent::PAGE, Source::Text), (RenderContent::ANNOTATIONS, Source::Annotation)] {
+    for (render_content, source) in
+        [(RenderContent::PAGE, Source::Text), (RenderContent::ANNOTATIONS, Source::Annotation)]
+    {
         let settings = InterpreterSettings { render_content, ..InterpreterSettings::default() };
         collector.source = source;
-        interpret_page(page, &mut Context::new(onto_page, shown.to_rect(), cache, page.xref(), settings), &mut collector);
+        interpret_page(
+            page,
+            &mut Context::new(onto_page, shown.to_rect(), cache, page.xref(), settings),
+            &mut collector,
+        );
     }
     let turns = collector.turns();
     let (upright, size) = page::turned(shown, turns);
 
     let (mut fields, mut notes) = (Vec::new(), Vec::new());
     let annotations = page.raw().get::<Array<'_>>(b"Annots");
-    for annotation in annotations.iter().flat_map(|all| all.iter::<Object<'_>>().filter_map(Object::into_dict)) {
+    for annotation in
+        annotations.iter().flat_map(|all| all.iter::<Object<'_>>().filter_map(Object::into_dict))
+    {
         let Some(area) = area_of(&annotation, onto_page) else { continue };
         let at = upright.transform_rect_bbox(area);
         match annotation.get::<Name<'_>>(b"Subtype").as_ref().map(Name::as_str) {
             Some("Widget") => {
                 let Some(value) = value_of(&annotation) else { continue };
                 // A field's value is surer than its picture, which may be stale or cut off.
-                collector.drawn.retain(|glyph| glyph.source != Source::Annotation || !area.contains(glyph.middle()));
+                collector
+                    .drawn
+                    .retain(|glyph| glyph.source != Source::Annotation || !area.contains(glyph.middle()));
                 fields.push((name_of(&annotation), lay_out(&value, at, Source::Field)));
             }
             Some("FreeText") if !annotation.contains_key(b"AP") => {
-                notes.extend(lay_out(&text_at(&annotation, b"Contents").unwrap_or_default(), at, Source::Annotation));
+                notes.extend(lay_out(
+                    &text_at(&annotation, b"Contents").unwrap_or_default(),
+                    at,
+                    Source::Annotation,
+                ));
             }
             _ => {}
         }
@@ -97,7 +116,8 @@ fn name_of(widget: &Dict<'_>) -> String {
 /// A box that is ticked reads as `X`.
 fn value_of(widget: &Dict<'_>) -> Option<String> {
     let value = lineage(widget).find_map(|field| field.get::<Object<'_>>(b"V"));
-    let ticked = |state: Name<'_>| if matches!(state.as_str(), "Off" | "") { String::new() } else { "X".into() };
+    let ticked =
+        |state: Name<'_>| if matches!(state.as_str(), "Off" | "") { String::new() } else { "X".into() };
     match (widget.get::<Name<'_>>(b"AS"), value) {
         (_, Some(Object::String(text))) => Some(decode(text.as_bytes())),
         (Some(state), _) | (None, Some(Object::Name(state))) => Some(ticked(state)),
@@ -131,7 +151,8 @@ fn lay_out(text: &str, area: Rect, source: Source) -> Vec<Word> {
     for (row, line) in lines.iter().enumerate() {
         let length = line.chars().count();
         let top = area.y0 + pitch * (row as f64 + 0.25);
-        let at = Rect::new(area.x0, top, area.x0 + area.width().min(4.5 * length as f64 + 4.0), top + pitch / 2.0);
+        let at =
+            Rect::new(area.x0, top, area.x0 + area.width().min(4.5 * length as f64 + 4.0), top + pitch / 2.0);
         let (whole, mut from) = (Word { text: (*line).into(), at, source, sure: true }, 0);
         for piece in line.split(char::is_whitespace).take(1_000) {
             let to = from + piece.chars().count();
@@ -149,5 +170,6 @@ pub fn picture(page: &hayro_syntax::page::Page<'_>, pixels: u32) -> Option<Dynam
     let sizing = PixmapSettings { x_scale: scale, y_scale: scale, bg_color: WHITE };
     let quality = RenderSettings { force_image_interpolation: true, ..RenderSettings::default() };
     let drawn = hayro::render(page, &RenderCache::new(), &InterpreterSettings::default(), &quality, &sizing);
-    RgbaImage::from_raw(drawn.width().into(), drawn.height().into(), drawn.data_as_u8_slice().into()).map(Into::into)
+    RgbaImage::from_raw(drawn.width().into(), drawn.height().into(), drawn.data_as_u8_slice().into())
+        .map(Into::into)
 }

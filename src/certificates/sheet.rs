@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{
-    Cover, Coverage, CoverLimit, Place, Reading, Source, Verdict,
+    Cover, CoverLimit, Coverage, Place, Reading, Source, Verdict,
     page::{self, ILLEGIBLE, Page, Word},
     remarks, values,
 };
@@ -59,8 +59,12 @@ impl Sheet {
     }
 
     pub fn read(&self) -> Reading {
-        let mut reading = Reading { form: Some("acord25".into()), verdict: Verdict::Clear, ..Reading::default() };
-        let dates = self.0.iter().filter(|(slot, _)| matches!(slot, Slot::Issued | Slot::Row(_, Part::Effective | Part::Expires)));
+        let mut reading =
+            Reading { form: Some("acord25".into()), verdict: Verdict::Clear, ..Reading::default() };
+        let dates = self
+            .0
+            .iter()
+            .filter(|(slot, _)| matches!(slot, Slot::Issued | Slot::Row(_, Part::Effective | Part::Expires)));
         let day_first = dates.flat_map(|(_, cell)| &cell.lines).any(|line| values::is_day_first(line));
         if day_first {
             reading.warn("Some dates have the day first, against the form’s order, so none is relied on.");
@@ -71,7 +75,11 @@ impl Sheet {
         reader.reading.certificate.producer = reader.name(Slot::Producer, "producer");
         reader.reading.certificate.issued = reader.date(Slot::Issued, "issued", "The date of issue");
 
-        let last = self.0.keys().filter_map(|slot| if let Slot::Row(row, _) = slot { Some(*row) } else { None }).max();
+        let last = self
+            .0
+            .keys()
+            .filter_map(|slot| if let Slot::Row(row, _) = slot { Some(*row) } else { None })
+            .max();
         (0..last.map_or(0, |last| last + 1)).for_each(|row| reader.row(row));
         let remarks = reader.lines(Slot::Remarks).join("\n");
         reader.place(Slot::Remarks, "remarks");
@@ -81,7 +89,8 @@ impl Sheet {
         if remarks.contains(ILLEGIBLE) {
             reading.doubt("Part of the remarks could not be read.");
         }
-        reading.certificate.remarks = Some(text::shorten(remarks.replace(ILLEGIBLE, "").trim(), 3_999)).filter(|text| !text.is_empty());
+        reading.certificate.remarks =
+            Some(text::shorten(remarks.replace(ILLEGIBLE, "").trim(), 3_999)).filter(|text| !text.is_empty());
         if reading.places.values().any(|place| place.source == Source::Ocr) {
             reading.doubt("These values were read by OCR. Compare them with the document, and confirm them.");
         }
@@ -101,18 +110,31 @@ impl<'a> Reader<'a> {
     }
 
     fn place(&mut self, slot: Slot, name: &str) {
-        self.reading.places.extend(self.sheet.0.get(&slot).and_then(|cell| Some((name.into(), cell.place.clone()?))));
+        self.reading
+            .places
+            .extend(self.sheet.0.get(&slot).and_then(|cell| Some((name.into(), cell.place.clone()?))));
     }
 
     /// The first line of an address, which an agency's own reference number may precede.
     fn name(&mut self, slot: Slot, name: &str) -> Option<String> {
         self.place(slot, name);
-        let is_name = |line: &&String| line.chars().filter(|c| c.is_alphabetic() || *c == ILLEGIBLE).count() > 1;
-        self.lines(slot).iter().find(is_name).filter(|line| !line.contains(ILLEGIBLE)).map(|line| text::shorten(line, 199))
+        let is_name =
+            |line: &&String| line.chars().filter(|c| c.is_alphabetic() || *c == ILLEGIBLE).count() > 1;
+        self.lines(slot)
+            .iter()
+            .find(is_name)
+            .filter(|line| !line.contains(ILLEGIBLE))
+            .map(|line| text::shorten(line, 199))
     }
 
     /// The value on which all of a cell's lines agree.
-    fn one<T: PartialEq>(&mut self, slot: Slot, name: &str, what: &str, read: impl Fn(&str) -> Option<T>) -> Option<T> {
+    fn one<T: PartialEq>(
+        &mut self,
+        slot: Slot,
+        name: &str,
+        what: &str,
+        read: impl Fn(&str) -> Option<T>,
+    ) -> Option<T> {
         self.place(slot, name);
         let lines = self.lines(slot);
         let first = read(lines.first()?);
@@ -134,23 +156,34 @@ impl<'a> Reader<'a> {
         let slot = |part| Slot::Row(row, part);
         let description = self.lines(slot(Part::Description)).join(" ");
         let kind = Cover::PRINTED.get(row).copied().unwrap_or_else(|| kind_of(&description));
-        let filled = |part| self.lines(slot(part)).iter().any(|line| line.contains(|c: char| c.is_ascii_digit() || c == ILLEGIBLE));
+        let filled = |part| {
+            self.lines(slot(part))
+                .iter()
+                .any(|line| line.contains(|c: char| c.is_ascii_digit() || c == ILLEGIBLE))
+        };
         let limits = kind.limits().iter().map(|limit| Part::Limit(*limit));
         if ![Part::Number, Part::Effective, Part::Expires].into_iter().chain(limits).any(filled) {
             return;
         }
 
         let index = self.reading.certificate.coverages.len();
-        let (name, what) = (|part: &str| format!("{index}.{part}"), |part: &str| format!("{}: {part}", kind.label()));
+        let (name, what) =
+            (|part: &str| format!("{index}.{part}"), |part: &str| format!("{}: {part}", kind.label()));
         let mut coverage = Coverage::blank(kind);
-        coverage.description = Some(text::shorten(&description.replace(ILLEGIBLE, ""), 99)).filter(|text| !text.is_empty());
+        coverage.description =
+            Some(text::shorten(&description.replace(ILLEGIBLE, ""), 99)).filter(|text| !text.is_empty());
         self.place(slot(Part::Number), &name("policy_number"));
         let numbers = self.lines(slot(Part::Number));
         if !numbers.iter().any(|line| line.contains(ILLEGIBLE)) {
-            let numbers: Vec<&str> = numbers.iter().map(String::as_str).filter(|line| line.contains(|c: char| c.is_ascii_digit())).collect();
+            let numbers: Vec<&str> = numbers
+                .iter()
+                .map(String::as_str)
+                .filter(|line| line.contains(|c: char| c.is_ascii_digit()))
+                .collect();
             coverage.policy_number = (!numbers.is_empty()).then(|| text::shorten(&numbers.join(", "), 99));
         }
-        coverage.effective = self.date(slot(Part::Effective), &name("effective"), &what("the effective date"));
+        coverage.effective =
+            self.date(slot(Part::Effective), &name("effective"), &what("the effective date"));
         coverage.expires = self.date(slot(Part::Expires), &name("expires"), &what("the expiry date"));
         if coverage.effective.zip(coverage.expires).is_some_and(|(effective, expires)| expires < effective) {
             self.reading.warn(what("it expires before it starts, so neither date is relied on."));
@@ -158,12 +191,22 @@ impl<'a> Reader<'a> {
         }
         if kind != Cover::Workers {
             let what = what("the additional insured mark");
-            coverage.additional_insured = self.one(slot(Part::AdditionalInsured), &name("additional_insured"), &what, values::mark);
+            coverage.additional_insured =
+                self.one(slot(Part::AdditionalInsured), &name("additional_insured"), &what, values::mark);
         }
-        coverage.waiver_of_subrogation =
-            self.one(slot(Part::Waiver), &name("waiver_of_subrogation"), &what("the waiver mark"), values::mark);
+        coverage.waiver_of_subrogation = self.one(
+            slot(Part::Waiver),
+            &name("waiver_of_subrogation"),
+            &what("the waiver mark"),
+            values::mark,
+        );
         for limit in kind.limits() {
-            let amount = self.one(slot(Part::Limit(*limit)), &name(limit.code()), &what(&limit.label().to_lowercase()), values::amount);
+            let amount = self.one(
+                slot(Part::Limit(*limit)),
+                &name(limit.code()),
+                &what(&limit.label().to_lowercase()),
+                values::amount,
+            );
             coverage.limits.extend(amount.map(|amount| (*limit, amount)));
         }
         self.reading.certificate.coverages.push(coverage);
@@ -181,7 +224,9 @@ fn kind_of(description: &str) -> Cover {
         (Cover::Cargo, &["CARGO"]),
     ];
     let found = named.into_iter().find(|(_, words)| words.iter().any(|word| key.contains(word)));
-    found.map_or(if description.contains("E&O") { Cover::Professional } else { Cover::Other }, |(kind, _)| kind)
+    found.map_or(if description.contains("E&O") { Cover::Professional } else { Cover::Other }, |(kind, _)| {
+        kind
+    })
 }
 
 /// A free row writes its limits as it likes: `Each claim 1,000,000` or `$1M Occurrence / $2M Aggregate`.
@@ -189,7 +234,9 @@ pub fn free_limits(line: &[Word]) -> Vec<(CoverLimit, Vec<Word>)> {
     let is_number = |word: &Word| word.text.contains(|c: char| c.is_ascii_digit());
     let line: Vec<&Word> = line.iter().filter(|word| word.text.contains(char::is_alphanumeric)).collect();
     let continues = |word: &Word| word.text.len() == 3 && word.text.bytes().all(|byte| byte.is_ascii_digit());
-    let runs: Vec<_> = line.chunk_by(|one, other| if is_number(one) { continues(other) } else { !is_number(other) }).collect();
+    let runs: Vec<_> = line
+        .chunk_by(|one, other| if is_number(one) { continues(other) } else { !is_number(other) })
+        .collect();
     let words_follow = line.first().is_some_and(|word| is_number(word));
 
     let mut limits = Vec::new();
@@ -202,7 +249,9 @@ pub fn free_limits(line: &[Word]) -> Vec<(CoverLimit, Vec<Word>)> {
             _ if says(&["DED", "RET", "SIR"]) => continue,
             (true, false) => CoverLimit::EachOccurrence,
             (false, true) => CoverLimit::Aggregate,
-            (false, false) if runs.len() == 1 || runs.len() == 2 && says(&["LIMIT"]) => CoverLimit::EachOccurrence,
+            (false, false) if runs.len() == 1 || runs.len() == 2 && says(&["LIMIT"]) => {
+                CoverLimit::EachOccurrence
+            }
             _ => continue,
         };
         limits.push((limit, run.iter().map(|word| (*word).clone()).collect()));

@@ -16,8 +16,20 @@ pub fn amount(typed: &str) -> Option<i64> {
         "m" | "mm" | "mil" | "million" => (6, rest),
         _ => (0, &typed[end..]),
     };
-    const HARMLESS: [&str; 12] =
-        ["", "usd", "per", "each", "ea", "occ", "occurrence", "accident", "person", "claim", "agg", "aggregate"];
+    const HARMLESS: [&str; 12] = [
+        "",
+        "usd",
+        "per",
+        "each",
+        "ea",
+        "occ",
+        "occurrence",
+        "accident",
+        "person",
+        "claim",
+        "agg",
+        "aggregate",
+    ];
     if !words.split(['/', ' ', '.', '(', ')', '*']).all(|word| HARMLESS.contains(&word)) {
         return None;
     }
@@ -25,12 +37,15 @@ pub fn amount(typed: &str) -> Option<i64> {
         Some((whole, fraction)) if fraction.len() <= 2 => (whole, fraction.trim_end_matches('0')),
         _ => (number, ""),
     };
-    let groups: Vec<&str> = whole.split([',', ' ', '\u{a0}', '.']).filter(|group| !group.is_empty()).collect();
+    let groups: Vec<&str> =
+        whole.split([',', ' ', '\u{a0}', '.']).filter(|group| !group.is_empty()).collect();
     let grouped = match groups[..] {
         [only] => only == "0" || !only.starts_with('0'),
         // `1.500` could be either of two amounts.
         [_, _] if whole.contains('.') || zeros > 0 => false,
-        [first, ref rest @ ..] => first.len() <= 3 && !first.starts_with('0') && rest.iter().all(|group| group.len() == 3),
+        [first, ref rest @ ..] => {
+            first.len() <= 3 && !first.starts_with('0') && rest.iter().all(|group| group.len() == 3)
+        }
         [] => false,
     };
     let padding = "0".repeat(usize::checked_sub(zeros, fraction.len())?);
@@ -61,7 +76,8 @@ pub fn date(typed: &str) -> Option<Day> {
 
 /// Whether it is a date only if the day comes first, which casts doubt on its neighbours.
 pub fn is_day_first(typed: &str) -> bool {
-    date(typed).is_none() && parts(typed).is_some_and(|[day, month, year]| date(&format!("{month}/{day}/{year}")).is_some())
+    date(typed).is_none()
+        && parts(typed).is_some_and(|[day, month, year]| date(&format!("{month}/{day}/{year}")).is_some())
 }
 
 fn parts(typed: &str) -> Option<[String; 3]> {
@@ -71,7 +87,9 @@ fn parts(typed: &str) -> Option<[String; 3]> {
 
 pub fn mark(typed: &str) -> Option<bool> {
     match typed.trim().to_uppercase().as_str() {
-        "Y" | "YES" | "X" | "✓" | "✔" | "✕" | "✖" | "✗" | "✘" | "×" | "☒" | "☑" => Some(true),
+        "Y" | "YES" | "X" | "✓" | "✔" | "✕" | "✖" | "✗" | "✘" | "×" | "☒" | "☑" => {
+            Some(true)
+        }
         "N" | "NO" => Some(false),
         _ => None,
     }
@@ -83,13 +101,38 @@ mod tests {
 
     #[test]
     fn amounts_are_read_as_agencies_write_them_or_not_at_all() {
-        for typed in ["1,000,000", "$ $1,000,000", "1000000", "1 000 000", "1M", "$1MM", "1,000,000.00", "1.000.000", "1000k"] {
+        for typed in [
+            "1,000,000",
+            "$ $1,000,000",
+            "1000000",
+            "1 000 000",
+            "1M",
+            "$1MM",
+            "1,000,000.00",
+            "1.000.000",
+            "1000k",
+        ] {
             assert_eq!(amount(typed), Some(1_000_000), "{typed}");
         }
-        assert_eq!([amount("$500,000/accident"), amount("2.5M"), amount("0")], [Some(500_000), Some(2_500_000), Some(0)]);
+        assert_eq!(
+            [amount("$500,000/accident"), amount("2.5M"), amount("0")],
+            [Some(500_000), Some(2_500_000), Some(0)]
+        );
         for typed in [
-            "Included", "", "$", "1,00,000", "000,000", "1.500", "1,000,000/2,000,000", "$500 Ded", "-5", "1,000,00\u{fffd}",
-            "12.50", "€1,000,000", "1,000,000 CAD", "99999999999999999999",
+            "Included",
+            "",
+            "$",
+            "1,00,000",
+            "000,000",
+            "1.500",
+            "1,000,000/2,000,000",
+            "$500 Ded",
+            "-5",
+            "1,000,00\u{fffd}",
+            "12.50",
+            "€1,000,000",
+            "1,000,000 CAD",
+            "99999999999999999999",
         ] {
             assert_eq!(amount(typed), None, "{typed}");
         }
@@ -97,7 +140,9 @@ mod tests {
 
     #[test]
     fn dates_have_the_month_first() {
-        for typed in ["02/07/2023", "2/7/2023", "2/7/23", "2023-02-07", "02-07-2023", "Feb 7, 2023", "7 February 2023"] {
+        for typed in
+            ["02/07/2023", "2/7/2023", "2/7/23", "2023-02-07", "02-07-2023", "Feb 7, 2023", "7 February 2023"]
+        {
             assert_eq!(date(typed).unwrap().to_string(), "2023-02-07", "{typed}");
         }
         assert_eq!(date("June 1, 2023").unwrap().to_string(), "2023-06-01");

@@ -1,20 +1,25 @@
 //! A team's checklists. Working through one is a [run](runs).
 
+pub mod editor;
 pub mod pages;
 mod queries;
+mod rule;
 pub mod runs;
 
 use serde::Deserialize;
 use validator::Validate;
 
-pub use self::queries::Checklist;
+pub use self::{
+    queries::{Checklist, items, with_items},
+    rule::Rule,
+};
 use crate::{
     access::{Permitted, TeamAccess, need},
     audit::{Area, Change, Event, Facts},
-    db::{Flag, Page, Window, words},
+    db::{Conn, Flag, Json, Page, Window, words},
     error::{Error, Problems, Result},
     ids::ChecklistId,
-    text,
+    secrets, text,
 };
 
 const MAX_ITEMS: usize = 200;
@@ -27,9 +32,24 @@ pub struct Item {
     pub notes: String,
     #[sqlx(try_from = "Flag")]
     pub required: bool,
+    #[sqlx(default)]
+    pub rule: Option<Json<Rule>>,
 }
 
 impl Item {
+    pub fn of(rule: Rule) -> Self {
+        Self { title: rule.in_words(), notes: String::new(), required: true, rule: Some(Json(rule)) }
+    }
+
+    pub fn rule(&self) -> Option<&Rule> {
+        self.rule.as_ref().map(|rule| &rule.0)
+    }
+
+    /// What a contract's tick or waiver is filed under. It survives reordering, but not a change to what is asked.
+    pub fn key(&self) -> String {
+        secrets::hash(format!("{} {}", self.rule.is_some(), text::fold(&self.title)))[..16].into()
+    }
+
     fn is_blank(&self) -> bool {
         self.title.is_empty() && self.notes.is_empty()
     }
@@ -53,7 +73,9 @@ impl ChecklistInput {
     fn check(mut self) -> Result<Self> {
         let mut problems = Problems::of(&self);
         for (index, item) in self.items.iter().enumerate().filter(|(_, item)| !item.is_blank()) {
-            if let Some((field, message)) = Problems::of(item).iter().next() {
+            if let Some(Err(message)) = item.rule().map(Rule::check) {
+                problems.add(format!("items.{index}"), message);
+            } else if let Some((field, message)) = Problems::of(item).iter().next() {
                 problems.add(format!("items.{index}"), format!("{}: {message}", text::capitalize(field)));
             }
         }
@@ -97,6 +119,31 @@ pub async fn create(team: &Permitted<need::CreateChecklists>, input: ChecklistIn
     Ok(id)
 }
 
+/// The team's standard vendor checklist, which is added if it has none in use.
+pub async fn standard(change: &mut Change, team: &TeamAccess) -> Result<ChecklistId> {
+    if let Some(id) = queries::standard(change, team.id).await? {
+        return Ok(id);
+    }
+    let id = insert(change, team, &rule::standard(&team.organization.name).check()?).await?;
+    queries::mark_standard(change, id).await?;
+    Ok(id)
+}
+
+pub async fn add_standard(team: &Permitted<need::CreateChecklists>) -> Result<ChecklistId> {
+    let (mut change, team) = team.begin().await?;
+    let id = standard(&mut change, &team).await?;
+    change.commit().await?;
+    Ok(id)
+}
+
+/// For a `<select>`: those in use, the standard one first. An empty id stands for it if it is not there yet.
+pub async fn choices(conn: &mut Conn, team: &TeamAccess) -> Result<Vec<(String, String)>> {
+    let all = queries::names(conn, team.id).await?;
+    let missing = all.first().is_none_or(|(.., standard)| *standard == 0);
+    let standard = missing.then(|| (String::new(), rule::standard("").name));
+    Ok(standard.into_iter().chain(all.into_iter().map(|(id, name, _)| (id.to_string(), name))).collect())
+}
+
 pub async fn duplicate(team: &Permitted<need::CreateChecklists>, id: ChecklistId) -> Result<ChecklistId> {
     let (mut change, team) = team.begin().await?;
     let (original, items) = queries::with_items(&mut change, team.id, id).await?;
@@ -126,6 +173,7 @@ pub async fn update(
     let differences = before.facts().edit(&input.facts(), saved.version, input.version)?;
     if !differences.is_empty() {
         queries::update(&mut change, id, &input).await?;
+        change.unsettled.checklists.push((team.id, id));
         change.record(event(&team, "updated", "changed", &input.name).differences(differences));
     }
     change.commit().await

@@ -1,9 +1,10 @@
-//! The list of checklists, one checklist, and its editor.
+//! The list of checklists, and one checklist.
 
 use askama::Template;
 
 use super::{
-    Checklist, ChecklistInput, Item,
+    Checklist, Item,
+    editor::Editor,
     runs::{self, Run, RunFilter},
 };
 use crate::{
@@ -54,105 +55,33 @@ pub async fn show(team: Permitted<need::ViewChecklists>, Param(id): Param<Checkl
     Reply::page(&ShowPage { team: &team, checklist, items, runs })
 }
 
-#[derive(Template)]
-#[template(path = "checklists/form.html")]
-struct Editor<'a> {
-    team: &'a TeamAccess,
-    form: Form,
-    items: Vec<Item>,
-    /// `None` for a new one.
-    id: Option<ChecklistId>,
-    row_added: bool,
-}
-
-impl<'a> Editor<'a> {
-    fn from_form(team: &'a TeamAccess, id: Option<ChecklistId>, form: Form) -> Self {
-        let notes = form.all("item_notes").chain(std::iter::repeat(""));
-        let items = form.all("item_title").zip(notes).enumerate().map(|(index, (title, notes))| Item {
-            title: title.into(),
-            notes: notes.into(),
-            required: form.has("item_required", &index.to_string()),
-        });
-        Self { team, items: items.collect(), form, id, row_added: false }
-    }
-
-    /// Carries out a row's button, such as `up:2`, on the form alone. False if none was pressed.
-    fn rearrange(&mut self) -> bool {
-        let (verb, index) = self.form.value("rearrange").split_once(':').unwrap_or_default();
-        let rows = self.items.len();
-        match (verb, index.parse::<usize>().ok().filter(|index| *index < rows)) {
-            ("", _) => return false,
-            ("up", Some(index @ 1..)) => self.items.swap(index - 1, index),
-            ("down", Some(index)) if index + 1 < rows => self.items.swap(index, index + 1),
-            ("remove", Some(index)) => drop(self.items.remove(index)),
-            ("add", _) => {
-                self.items.push(Item::default());
-                self.row_added = true;
-            }
-            _ => {}
-        }
-        true
-    }
-
-    fn url(&self) -> String {
-        self.id.map_or_else(
-            || paths::new_checklist(&self.team.slug),
-            |id| paths::edit_checklist(&self.team.slug, id),
-        )
-    }
-
-    fn item_error(&self, index: &usize) -> Option<&str> {
-        self.form.error(&format!("items.{index}"))
-    }
-
-    fn reply(&self) -> Result<Reply> {
-        Reply::form(&self.form, self)
-    }
-}
-
 pub async fn new(team: Permitted<need::CreateChecklists>) -> Result<Reply> {
-    Editor { team: &team, form: Form::default(), items: vec![Item::default(); 3], id: None, row_added: false }
-        .reply()
+    Editor::new(&team, None, Form::default(), vec![Item::default(); 3]).reply()
 }
 
 pub async fn create(team: Permitted<need::CreateChecklists>, form: Form) -> Result<Reply> {
     let mut editor = Editor::from_form(&team, None, form);
-    let items = editor.items.clone();
-    if !editor.rearrange()
-        && let Some(id) =
-            editor.form.submit(|input| checklists::create(&team, ChecklistInput { items, ..input })).await?
+    if let Some(input) = editor.input()?
+        && let Some(id) = editor.form.catch(checklists::create(&team, input).await)?
     {
         return Ok(Reply::to(paths::checklist(&team.slug, id)).toast("The checklist is ready."));
     }
     editor.reply()
 }
 
+pub async fn add_standard(team: Permitted<need::CreateChecklists>) -> Result<Reply> {
+    let id = checklists::add_standard(&team).await?;
+    Ok(Reply::to(paths::checklist(&team.slug, id)).toast("The checklist is ready."))
+}
+
+/// The form is saved by the contracts' pages, which first show what it would do to them.
 pub async fn edit(team: Permitted<need::EditChecklists>, Param(id): Param<ChecklistId>) -> Result<Reply> {
     let (saved, items) = checklists::find(&team, id).await?;
     let form = Form::default()
         .with("name", saved.name)
         .with("description", saved.description)
         .with("version", saved.version);
-    Editor { team: &team, form, items, id: Some(id), row_added: false }.reply()
-}
-
-pub async fn update(
-    team: Permitted<need::EditChecklists>,
-    Param(id): Param<ChecklistId>,
-    form: Form,
-) -> Result<Reply> {
-    checklists::find(&team, id).await?;
-    let mut editor = Editor::from_form(&team, Some(id), form);
-    let items = editor.items.clone();
-    if !editor.rearrange()
-        && let Some(()) = editor
-            .form
-            .submit(|input| checklists::update(&team, id, ChecklistInput { items, ..input }))
-            .await?
-    {
-        return Ok(Reply::to(paths::checklist(&team.slug, id)).toast("The checklist is saved."));
-    }
-    editor.reply()
+    Editor::new(&team, Some(id), form, items).reply()
 }
 
 pub async fn shift(

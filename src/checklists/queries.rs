@@ -21,11 +21,20 @@ pub struct Checklist {
     pub archived_at: Option<Instant>,
     pub version: i64,
     pub items: i64,
+    pub rules: i64,
     pub open_runs: i64,
+}
+
+impl Checklist {
+    /// A run takes only the items that a person ticks.
+    pub fn can_run(&self) -> bool {
+        self.archived_at.is_none() && (self.rules == 0 || self.items > self.rules)
+    }
 }
 
 const CHECKLIST: &str = "select c.id, c.uuid, c.name, c.description, c.position, c.archived_at, c.version,
     (select count(*) from checklist_items where checklist_id = c.id) as items,
+    (select count(rule) from checklist_items where checklist_id = c.id) as rules,
     (select count(*) from runs where checklist_id = c.id and finished_at is null) as open_runs";
 
 pub async fn list(conn: &mut Conn, team: TeamId, archived: bool, window: Window) -> Result<Page<Checklist>> {
@@ -40,12 +49,33 @@ pub async fn find(conn: &mut Conn, team: TeamId, id: ChecklistId) -> Result<Chec
 }
 
 pub async fn with_items(conn: &mut Conn, team: TeamId, id: ChecklistId) -> Result<(Checklist, Vec<Item>)> {
-    let checklist = find(conn, team, id).await?;
-    let items = sql!(
-        "select title, notes, required from checklist_items where checklist_id = $1 order by position",
+    Ok((find(conn, team, id).await?, items(conn, id).await?))
+}
+
+pub async fn items(conn: &mut Conn, id: ChecklistId) -> Result<Vec<Item>> {
+    sql!(
+        "select title, notes, required, rule from checklist_items where checklist_id = $1 order by position",
         id
-    );
-    Ok((checklist, items.all(conn).await?))
+    )
+    .all(conn)
+    .await
+}
+
+pub async fn names(conn: &mut Conn, team: TeamId) -> Result<Vec<(ChecklistId, String, i64)>> {
+    sql!("select id, name, standard from checklists where team_id = $1 and archived_at is null", team)
+        .push(" order by standard desc, position limit 500")
+        .all(conn)
+        .await
+}
+
+pub async fn standard(conn: &mut Conn, team: TeamId) -> Result<Option<ChecklistId>> {
+    let found =
+        sql!("select id from checklists where team_id = $1 and standard = 1 and archived_at is null", team);
+    Ok(found.push(" order by position limit 1").column(conn).await?.pop())
+}
+
+pub async fn mark_standard(conn: &mut Conn, id: ChecklistId) -> Result<()> {
+    sql!("update checklists set standard = 1 where id = $1", id).run(conn).await.map(drop)
 }
 
 pub async fn insert(conn: &mut Conn, team: TeamId, input: &ChecklistInput) -> Result<ChecklistId> {
@@ -78,13 +108,14 @@ pub async fn update(conn: &mut Conn, id: ChecklistId, input: &ChecklistInput) ->
 }
 
 async fn insert_items(conn: &mut Conn, id: ChecklistId, items: &[Item]) -> Result<()> {
-    let rows = items
-        .iter()
-        .zip(1..)
-        .map(|(item, position)| (position, &item.title, &item.notes, u8::from(item.required)));
+    let rows = items.iter().zip(1..).map(|(item, position)| {
+        let rule = item.rule().and_then(|rule| serde_json::to_string(rule).ok());
+        (position, &item.title, &item.notes, u8::from(item.required), rule)
+    });
     sql!(
-        "insert into checklist_items (checklist_id, position, title, notes, required)
-         select $1, cast(value ->> 0 as bigint), value ->> 1, value ->> 2, cast(value ->> 3 as bigint) from $2:rows",
+        "insert into checklist_items (checklist_id, position, title, notes, required, rule)
+         select $1, cast(value ->> 0 as bigint), value ->> 1, value ->> 2, cast(value ->> 3 as bigint), value ->> 4
+         from $2:rows",
         id,
         Json(rows.collect::<Vec<_>>()),
     )

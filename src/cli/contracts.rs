@@ -21,7 +21,8 @@ impl ContractsCommand {
         let Self::Read { file } = self;
         let bytes = read_file(&file)?;
         Format::of(&bytes).map_err(|why| Failure(format!("{} {why}", file.display())))?;
-        let reading = Reading { places: Default::default(), turns: 0, ..Reader::new(None).read(&bytes).await? };
+        let reading =
+            Reading { places: Default::default(), turns: 0, ..Reader::new(None).read(&bytes).await? };
         let json = serde_json::to_string_pretty(&reading).map_err(|error| error.to_string())?;
         // Whoever closed the pipe has what they wanted.
         let _ = writeln!(std::io::stdout(), "{json}");

@@ -1,10 +1,6 @@
 //! `muster import`.
 
-use std::{
-    collections::BTreeMap,
-    io::Write,
-    path::PathBuf,
-};
+use std::{collections::BTreeMap, io::Write, path::PathBuf};
 
 use clap::{Args, Subcommand};
 use encoding_rs::Encoding;

@@ -1,9 +1,6 @@
 //! `muster import legacy-groups`.
 
-use std::{
-    io::Write,
-    path::PathBuf,
-};
+use std::{io::Write, path::PathBuf};
 
 use clap::Args;
 

@@ -6,7 +6,11 @@ mod legacy;
 mod serve;
 mod users;
 
-use std::{io::{IsTerminal, Read}, path::Path, process::ExitCode};
+use std::{
+    io::{IsTerminal, Read},
+    path::Path,
+    process::ExitCode,
+};
 
 use clap::{Parser, Subcommand, error::ErrorKind};
 use tracing::level_filters::LevelFilter;
@@ -120,7 +124,8 @@ async fn with_app(settings: &Settings, command: impl AsyncFnOnce(&App) -> Outcom
 /// Every file that a command takes has the limit of an upload.
 fn read_file(path: &Path) -> Result<Vec<u8>, Failure> {
     let mut bytes = Vec::new();
-    let reading = std::fs::File::open(path).and_then(|file| file.take(MAX_FILE as u64 + 1).read_to_end(&mut bytes));
+    let reading =
+        std::fs::File::open(path).and_then(|file| file.take(MAX_FILE as u64 + 1).read_to_end(&mut bytes));
     if reading.map_err(|error| format!("cannot read {}: {error}", path.display()))? > MAX_FILE {
         return Err(Failure(format!("{} is over the limit of 20 MB", path.display())));
     }

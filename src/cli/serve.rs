@@ -7,10 +7,10 @@ use clap::Args;
 use tokio::{net::TcpListener, sync::watch, task::JoinSet};
 
 use super::{Failure, Outcome};
-use crate::{app, config::Settings, demo, organizations, state::App};
+use crate::{app, config::Settings, demo, jobs::Lane, organizations, state::App};
 
-/// Two, so that a mail server that hangs does not hold up all other work.
-const WORKERS: usize = 2;
+/// Several, so that one server that hangs does not hold up all other work.
+const WORKERS: [Lane; 5] = [Lane::Quick, Lane::Quick, Lane::Slow, Lane::Slow, Lane::Slow];
 /// How long requests and jobs get to finish after a signal.
 const GRACE: Duration = Duration::from_secs(10);
 
@@ -28,17 +28,8 @@ pub async fn serve(mut settings: Settings) -> Outcome {
 
 #[derive(Args)]
 pub struct Demo {
-    /// Add this many generated people, for trying Muster at size
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u32).range(..=10_000_000))]
-    users: u32,
-
-    /// Spread them over this many generated teams, t1, t2 and so on [default: one for each 100]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
-    teams: Option<u32>,
-
-    /// Add this many past orders, each with two entries in the ledger
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u32).range(..=100_000_000))]
-    orders: u32,
+    #[command(flatten)]
+    size: demo::Size,
 
     /// Put the demo in this empty PostgreSQL database, where it stays
     #[arg(long, value_name = "URL")]
@@ -54,8 +45,7 @@ impl Demo {
             Settings { data_dir: folder.path().into(), database_url: self.into, smtp_url: None, ..settings };
         let listener = listen(&mut settings).await?;
         let app = app::open(&settings).await?;
-        let teams = self.teams.unwrap_or(self.users.div_ceil(100));
-        let greeting = demo::fill(&app, self.users as usize, teams as usize, self.orders.into()).await?;
+        let greeting = demo::fill(&app, &self.size).await?;
         run(app, listener, greeting).await
     }
 }
@@ -78,8 +68,8 @@ async fn run(app: App, listener: TcpListener, greeting: String) -> Outcome {
     let (stop, mut stopping) = watch::channel(());
     let mut tasks = JoinSet::new();
     app::worker(&app).schedule().await?;
-    for _ in 0..WORKERS {
-        tasks.spawn(app::worker(&app).work(stopping.clone()));
+    for lane in WORKERS {
+        tasks.spawn(app::worker(&app).work(lane, stopping.clone()));
     }
     let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
     let service = app::router(&app).into_make_service_with_connect_info::<SocketAddr>();

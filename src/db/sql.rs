@@ -130,6 +130,7 @@ impl Sql {
                     return Err(Error::field("text", "Remove the NUL character."));
                 }
                 Value::Text(text) => arguments.add(text),
+                Value::Bytes(bytes) => arguments.add(bytes),
                 Value::Integer(integer) => arguments.add(integer),
             }
             .map_err(Error::internal)?;

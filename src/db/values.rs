@@ -1,4 +1,4 @@
-//! How Rust values become the two kinds of column in use, integers and text, and come back.
+//! How Rust values become the three kinds of column in use, integers, text and bytes, and come back.
 
 use serde::{Serialize, de::DeserializeOwned};
 use sqlx::{
@@ -12,6 +12,7 @@ use sqlx::{
 pub enum Value {
     Integer(Option<i64>),
     Text(Option<String>),
+    Bytes(Option<Vec<u8>>),
 }
 
 pub trait Bind {
@@ -41,6 +42,14 @@ impl Bind for str {
 
     fn bind(&self) -> Value {
         Value::Text(Some(self.into()))
+    }
+}
+
+impl Bind for [u8] {
+    const NULL: Value = Value::Bytes(None);
+
+    fn bind(&self) -> Value {
+        Value::Bytes(Some(self.into()))
     }
 }
 

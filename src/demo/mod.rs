@@ -1,8 +1,10 @@
 //! A sample company, made through the same operations that people use.
 
 mod crowd;
+mod specimen;
 mod spending;
 mod structure;
+mod vendors;
 mod work;
 
 use std::{collections::HashMap, sync::Arc};
@@ -69,6 +71,26 @@ const TEAMS: [(&str, &str, [&str; 4]); 5] = [
     ("Audit Partners", "Outside auditors, for the year-end review.", ["ingrid", "", "", "omar grace"]),
 ];
 
+/// What is generated besides the sample company.
+#[derive(clap::Args)]
+pub struct Size {
+    /// Add this many generated people, for trying Muster at size
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u32).range(..=10_000_000))]
+    users: u32,
+
+    /// Spread them over this many generated teams, t1, t2 and so on [default: one for each 100]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
+    teams: Option<u32>,
+
+    /// Add this many past orders, each with two entries in the ledger
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u32).range(..=100_000_000))]
+    orders: u32,
+
+    /// Add this many generated contracts to the team Facilities
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u32).range(..=1_000_000))]
+    contracts: u32,
+}
+
 struct Company {
     app: App,
     people: HashMap<&'static str, Arc<User>>,
@@ -77,7 +99,7 @@ struct Company {
 }
 
 /// Fills an empty database, and returns what to tell whoever started the demo.
-pub async fn fill(app: &App, users: usize, teams: usize, orders: i64) -> Result<String> {
+pub async fn fill(app: &App, size: &Size) -> Result<String> {
     let (today, password) = (app.clock.now(), secrets::token().replace(['-', '_'], "")[..12].to_owned());
     app.clock.set(today - DAY * 30);
     let mut company = Company { app: app.clone(), people: HashMap::new(), today };
@@ -86,11 +108,13 @@ pub async fn fill(app: &App, users: usize, teams: usize, orders: i64) -> Result<
     structure::add(&company).await?;
     let shared = spending::add(&company).await?.ok_or(Error::NotFound)?;
     work::add(&company).await?;
+    vendors::add(&company, size.contracts as usize).await?;
     company.recent_changes().await?;
     structure::ask(&company).await?;
     app.clock.set(today);
-    crowd::add(&company, users, teams).await?;
-    spending::add_history(&company, shared, orders).await?;
+    crowd::add(&company, size.users as usize, size.teams.unwrap_or(size.users.div_ceil(100)) as usize)
+        .await?;
+    spending::add_history(&company, shared, size.orders.into()).await?;
     let scopes = vec![access::Scope::Check, access::Scope::Spend];
     let input = TokenInput { name: "Taxi service".into(), days: Some(90), scopes };
     let token = tokens::create(&Owner::Organization(company.superuser()?), input).await?;

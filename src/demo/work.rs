@@ -54,6 +54,7 @@ pub async fn add(company: &Company) -> Result<()> {
                 title: title.trim_start_matches('!').into(),
                 notes: notes.into(),
                 required: title.starts_with('!'),
+                rule: None,
             }
         });
         let input = ChecklistInput {

@@ -9,6 +9,10 @@ use crate::{
     accounts::{DETAILS, Details},
     activity::{self, ActivityFilter, Scope},
     clock::Instant,
+    contracts::{
+        Viewer,
+        board::{self, ContractFilter},
+    },
     db::{Conn, sql},
     departments::Tree,
     error::{Error, Result},
@@ -38,10 +42,18 @@ enum List {
     Members(TeamId),
     Activity(Box<Scope>, ActivityFilter),
     Access,
+    Contracts(Viewer, ContractFilter),
     Ledger(Box<Keeper>, LedgerFilter),
 }
 
 type Rows = Vec<(i64, Vec<String>)>;
+
+fn contract_row(row: board::Row) -> (i64, Vec<String>) {
+    let (expires, failed) = (row.expires().map(String::from).unwrap_or_default(), row.failed().join("; "));
+    let (contract, status) = (row.contract, row.status.label().into());
+    let contact = contract.contact_email.unwrap_or_default();
+    (contract.id.into(), vec![contract.vendor, contact, contract.checklist_name, status, expires, failed])
+}
 
 impl Export {
     pub fn people(organization: &Superuser) -> Self {
@@ -65,6 +77,10 @@ impl Export {
         Self::of(&keeper.caller.app, &keeper.organization, List::Ledger(keeper.clone().into(), filter))
     }
 
+    pub fn contracts(team: &Viewer, filter: ContractFilter) -> Self {
+        Self::of(&team.caller.app, &team.organization, List::Contracts(team.clone(), filter))
+    }
+
     fn of(app: &App, organization: &Organization, list: List) -> Self {
         Self { app: app.clone(), organization: organization.clone(), list, after: None }
     }
@@ -86,6 +102,10 @@ impl Export {
             List::Ledger(keeper, filter) => (
                 "Time,Order,Name,Email,Service,Category,Limit,Entry,Amount,Currency,Note",
                 self.ledger_rows(ledger::after(conn, keeper, filter, after).await?),
+            ),
+            List::Contracts(team, filter) => (
+                "Vendor,Contact,Checklist,Status,Cover ends,Failed requirements",
+                board::after(conn, team, filter, after).await?.into_iter().map(contract_row).collect(),
             ),
             List::Access => ("Name,Email,Team,Permissions,Granted", self.read_access(conn, after).await?),
         };

@@ -1,19 +1,16 @@
 //! Downloads, streamed a chunk at a time.
 
-use axum::{
-    body::Body,
-    http::header,
-    response::{IntoResponse, Response},
-};
+use axum::{body::Body, response::Response};
 use futures_util::stream;
 
 use super::Export;
 use crate::{
     access::{Permitted, Superuser, need},
     activity::Scope,
+    contracts::Viewer,
     error::Result,
     limits::Keeps,
-    web::Listing,
+    web::{self, Listing},
 };
 
 pub async fn people(organization: Superuser) -> Result<Response> {
@@ -26,6 +23,10 @@ pub async fn access(organization: Superuser) -> Result<Response> {
 
 pub async fn members(team: Permitted<need::ViewTeam>) -> Result<Response> {
     download(&format!("{}-members", team.slug), Export::members(&team)).await
+}
+
+pub async fn contracts(team: Viewer, listing: Listing) -> Result<Response> {
+    download(&format!("{}-contracts", team.slug), Export::contracts(&team, listing.filter()?)).await
 }
 
 pub async fn ledger(keeper: Keeps<need::ViewLimits>, listing: Listing) -> Result<Response> {
@@ -63,8 +64,5 @@ async fn download(name: &str, mut export: Export) -> Result<Response> {
         let next = export.next().await?;
         Ok(Some((chunk, (export, next))))
     });
-    let disposition = format!("attachment; filename=\"{name}.csv\"");
-    let headers =
-        [(header::CONTENT_TYPE, "text/csv; charset=utf-8"), (header::CONTENT_DISPOSITION, &disposition)];
-    Ok((headers, Body::from_stream(chunks)).into_response())
+    Ok(web::attachment(&format!("{name}.csv"), "text/csv; charset=utf-8", Body::from_stream(chunks)))
 }

@@ -2,7 +2,6 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    pin::Pin,
     time::Duration,
 };
 
@@ -33,30 +32,25 @@ pub(super) const ACTOR: &str = "Automatic joining";
 const AT_ONCE: usize = 2 * CHUNK;
 
 /// The [`BeforeCommit`](crate::audit::BeforeCommit) hook.
-pub fn before_commit(
-    change: &mut Change,
-    unsettled: Unsettled,
-) -> Pin<Box<dyn Future<Output = Result<()>> + Send + '_>> {
-    Box::pin(async move {
-        let (organization, Unsettled { mut people, everyone }) = (change.organization_id, unsettled);
-        if !facts::any_rules(change, organization).await? {
-            return Ok(());
-        }
-        let mut too_many = people.len() > AT_ONCE;
-        if everyone {
-            let first =
-                sql!("select id from users where organization_id = $1 and state = 'active'", organization);
-            let first: Vec<UserId> = first.with(" limit ?", AT_ONCE as i64 + 1).column(change).await?;
-            too_many |= first.len() > AT_ONCE;
-            people.extend(first.into_iter().filter(|_| !too_many));
-        }
-        if too_many {
-            change.queue(&Sweep { organization, after: 0 }).await?;
-        }
-        let facts = Facts::load(change, organization).await?;
-        let people = facts.people(change, &people.into_iter().take(AT_ONCE).collect::<Vec<_>>()).await?;
-        settle(change, &facts, people).await
-    })
+pub async fn before_commit(change: &mut Change, unsettled: Unsettled) -> Result<()> {
+    let (organization, Unsettled { mut people, everyone, .. }) = (change.organization_id, unsettled);
+    if !everyone && people.is_empty() || !facts::any_rules(change, organization).await? {
+        return Ok(());
+    }
+    let mut too_many = people.len() > AT_ONCE;
+    if everyone {
+        let first =
+            sql!("select id from users where organization_id = $1 and state = 'active'", organization);
+        let first: Vec<UserId> = first.with(" limit ?", AT_ONCE as i64 + 1).column(change).await?;
+        too_many |= first.len() > AT_ONCE;
+        people.extend(first.into_iter().filter(|_| !too_many));
+    }
+    if too_many {
+        change.queue(&Sweep { organization, after: 0 }).await?;
+    }
+    let facts = Facts::load(change, organization).await?;
+    let people = facts.people(change, &people.into_iter().take(AT_ONCE).collect::<Vec<_>>()).await?;
+    settle(change, &facts, people).await
 }
 
 /// Works in rounds: a group that hangs on another is entered only once that one has found a seat.

@@ -8,16 +8,15 @@ use tokio::sync::watch;
 
 use crate::{
     clock::HOUR,
-    db::{Conn, sql},
+    db::{Conn, Json, sql},
     error::{Error, Result},
     ids::JobId,
     state::App,
 };
 
-/// A claimed job comes due again after this long, in case its process died.
-const LEASE: Duration = Duration::from_secs(30);
-/// A job is stopped after this long, so that it is never running when its lease ends.
-const TIME_LIMIT: Duration = Duration::from_secs(25);
+/// A claimed job comes due again after this long, unless its process is still there to renew the claim.
+const LEASE: Duration = Duration::from_secs(20);
+const RENEWAL: Duration = Duration::from_secs(5);
 const MAX_ATTEMPTS: i64 = 30;
 
 pub trait Job: Serialize + DeserializeOwned + Send + Sync + 'static {
@@ -26,8 +25,24 @@ pub trait Job: Serialize + DeserializeOwned + Send + Sync + 'static {
     /// For a job that is never queued, but comes round by itself. It must be a unit struct.
     const EVERY: Option<Duration> = None;
 
+    const LANE: Lane = Lane::Quick;
+
     /// [`Error::Rule`] means that trying again is pointless. Any other error is retried.
     fn run(self, app: App) -> impl Future<Output = Result<()>> + Send;
+}
+
+/// Each lane has workers of its own, so that slow jobs never hold up quick ones.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lane {
+    Quick,
+    /// For what waits on OCR, or on other people's servers.
+    Slow,
+}
+
+impl Lane {
+    fn time_limit(self) -> Duration {
+        Duration::from_secs(if self == Self::Quick { 25 } else { 300 })
+    }
 }
 
 pub async fn queue<J: Job>(app: &App, conn: &mut Conn, job: &J) -> Result<()> {
@@ -47,7 +62,7 @@ type Handler = fn(App, String) -> Pin<Box<dyn Future<Output = Result<()>> + Send
 #[derive(Clone)]
 pub struct Worker {
     app: App,
-    handlers: HashMap<&'static str, Handler>,
+    handlers: HashMap<&'static str, (Lane, Handler)>,
     recurring: HashMap<&'static str, Duration>,
 }
 
@@ -66,9 +81,9 @@ impl Worker {
 
     pub fn handling<J: Job>(mut self) -> Self {
         self.recurring.extend(J::EVERY.map(|period| (J::KIND, period)));
-        self.handlers.insert(J::KIND, |app, payload| {
-            Box::pin(async move { serde_json::from_str::<J>(&payload)?.run(app).await })
-        });
+        let handler: Handler =
+            |app, payload| Box::pin(async move { serde_json::from_str::<J>(&payload)?.run(app).await });
+        self.handlers.insert(J::KIND, (J::LANE, handler));
         self
     }
 
@@ -89,15 +104,16 @@ impl Worker {
     }
 
     /// Works until `stop` changes, and finishes the job in hand.
-    pub async fn work(self, mut stop: watch::Receiver<()>) {
+    pub async fn work(self, lane: Lane, mut stop: watch::Receiver<()>) {
         while !stop.has_changed().unwrap_or(true) {
-            match self.run_next().await {
+            let queued = self.app.job_queued.notified();
+            match self.run_next(lane).await {
                 Ok(true) => continue,
                 Ok(false) => {}
                 Err(error) => tracing::error!(cause = error.detail(), "cannot work on the job queue"),
             }
             tokio::select! {
-                () = self.app.job_queued.notified() => {}
+                () = queued => {}
                 () = tokio::time::sleep(Duration::from_secs(1)) => {}
                 _ = stop.changed() => return,
             }
@@ -105,8 +121,8 @@ impl Worker {
     }
 
     /// Runs the job that has been due longest. Returns whether there was one.
-    pub async fn run_next(&self) -> Result<bool> {
-        let Some(job) = self.claim().await? else {
+    pub async fn run_next(&self, lane: Lane) -> Result<bool> {
+        let Some(job) = self.claim(lane).await? else {
             return Ok(false);
         };
         let outcome = self.attempt(&job).await;
@@ -131,8 +147,12 @@ impl Worker {
         Ok(true)
     }
 
-    async fn claim(&self) -> Result<Option<Claimed>> {
-        let due = sql!("select id from jobs where run_at <= $now order by run_at, id limit 8");
+    async fn claim(&self, lane: Lane) -> Result<Option<Claimed>> {
+        let slow: Vec<_> =
+            self.handlers.iter().filter(|(_, (lane, _))| *lane == Lane::Slow).map(|(kind, _)| kind).collect();
+        let due = sql!("select id from jobs where run_at <= $now and ", Json(slow))
+            .push(if lane == Lane::Slow { "(" } else { "not (" })
+            .push("kind in $1:texts) order by run_at, id limit 8");
         let due: Vec<JobId> = due.column(&mut self.app.read().await?).await?;
         for id in due {
             let mut conn = self.app.write().await?;
@@ -152,13 +172,26 @@ impl Worker {
 
     async fn attempt(&self, job: &Claimed) -> Result<()> {
         let handler = self.handlers.get(job.kind.as_str());
-        let handler = handler.ok_or_else(|| Error::internal("this version has no such job"))?;
+        let (lane, handler) = handler.ok_or_else(|| Error::internal("this version has no such job"))?;
         let payload =
             if job.payload.is_empty() { Some("null".into()) } else { self.app.vault.open(&job.payload) };
         let payload = payload.ok_or_else(|| Error::internal("it was queued under another secret key"))?;
         // In a task of its own, so that a panic fails the job and not the worker.
-        let running = tokio::spawn(tokio::time::timeout(TIME_LIMIT, handler(self.app.clone(), payload)));
-        running.await.map_err(Error::internal)?.map_err(Error::internal)?
+        let mut running =
+            tokio::spawn(tokio::time::timeout(lane.time_limit(), handler(self.app.clone(), payload)));
+        loop {
+            match tokio::time::timeout(RENEWAL, &mut running).await {
+                Ok(ended) => return ended.map_err(Error::internal)?.map_err(Error::internal)?,
+                // If this fails, the job may run twice, which every job allows for.
+                Err(_) => drop(self.renew(job.id).await),
+            }
+        }
+    }
+
+    async fn renew(&self, job: JobId) -> Result<()> {
+        let mut conn = self.app.write().await?;
+        sql!("update jobs set run_at = $2 where id = $1", job, conn.now + LEASE).run(&mut conn).await?;
+        conn.commit().await
     }
 }
 

@@ -7,6 +7,7 @@ use crate::{
     access::{Permitted, SignedIn, TeamAccess, TeamCreator, TeamState, need},
     activity::{self, ActivityFilter, Scope, pages::Feed},
     checklists::runs::{self, Run, RunFilter, RunState},
+    contracts::pages::summary::Summary,
     db::{Page, Window},
     error::{Error, Result},
     limits::{self, Limit},
@@ -15,7 +16,7 @@ use crate::{
     organizations,
     state::App,
     teams, text,
-    web::{self, Reply, paths, ui},
+    web::{self, Listing, Reply, paths, ui},
 };
 
 #[derive(Template)]
@@ -59,10 +60,13 @@ struct Dashboard<'a> {
     seats: Seats,
     runs: Option<Page<Run>>,
     limits: Option<Page<Limit>>,
+    contracts: Option<Summary<'a>>,
     feed: Option<Feed<'a>>,
 }
 
-pub async fn dashboard(team: Permitted<need::Member>) -> Result<Reply> {
+pub async fn dashboard(team: Permitted<need::Member>, mut listing: Listing) -> Result<Reply> {
+    listing.window.size = 10;
+    let viewer = team.require();
     let mut page = Dashboard {
         team: &team,
         details: teams::details(&team).await?,
@@ -72,6 +76,7 @@ pub async fn dashboard(team: Permitted<need::Member>) -> Result<Reply> {
         seats: Seats::default(),
         runs: None,
         limits: None,
+        contracts: None,
         feed: None,
     };
     if team.can(need::ViewTeam) {
@@ -89,6 +94,9 @@ pub async fn dashboard(team: Permitted<need::Member>) -> Result<Reply> {
     if team.can(need::ViewLimits) {
         page.limits =
             Some(limits::list(&limits::Keeper::of_team(&team), &Default::default(), Window::first(5)).await?);
+    }
+    if let Ok(viewer) = &viewer {
+        page.contracts = Summary::load(viewer, &listing).await?;
     }
     if let Ok(auditor) = team.require() {
         let entries =

@@ -20,7 +20,7 @@ pub use self::{
     frame::current_team,
     listing::Listing,
     present::present,
-    reply::Reply,
+    reply::{Reply, attachment},
     request::{Client, Param},
     routes::Routes,
     uploads::{MAX_FILE, Upload, Uploads},

@@ -48,10 +48,9 @@ pub const END_OTHER_SESSIONS: &str = "/account/sessions/end-others";
 pub const SIGN_UP: &str = "/signup";
 pub const VERIFY_ADDRESS: &str = "/account/verify";
 pub const PERSONAL_TOKENS: &str = "/account/tokens";
+/// The APIs' own routes are in `src/api`, beside their descriptions.
 pub const API_DOCS: &str = "/api/docs";
 pub const OPENAPI: &str = "/api/openapi.json";
-/// The APIs' other routes are in `src/api`, beside their descriptions.
-pub const API_CHECK: &str = "/api/check";
 pub const ALLOWANCES: &str = "/allowances";
 pub const JOIN: &str = "/join";
 pub const PROPOSE: &str = "/join/new";
@@ -124,6 +123,7 @@ paths! {
 
     CHECKLISTS checklists(team_slug) = "/a/{team_slug}/checklists";
     NEW_CHECKLIST new_checklist(team_slug) = "/a/{team_slug}/checklists/new";
+    STANDARD_CHECKLIST standard_checklist(team_slug) = "/a/{team_slug}/checklists/standard";
     CHECKLIST checklist(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}";
     EDIT_CHECKLIST edit_checklist(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}/edit";
     MOVE_CHECKLIST move_checklist(team_slug, checklist) = "/a/{team_slug}/checklists/{checklist}/move";
@@ -137,6 +137,23 @@ paths! {
     FINISH_RUN finish_run(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}/finish";
     REOPEN_RUN reopen_run(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}/reopen";
     DELETE_RUN delete_run(team_slug, run) = "/a/{team_slug}/checklists/runs/{run}/delete";
+
+    CONTRACTS contracts(team_slug) = "/a/{team_slug}/contracts";
+    NEW_CONTRACT new_contract(team_slug) = "/a/{team_slug}/contracts/new";
+    EXPORT_CONTRACTS export_contracts(team_slug) = "/a/{team_slug}/contracts/export";
+    CONTRACT contract(team_slug, contract) = "/a/{team_slug}/contracts/{contract}";
+    EDIT_CONTRACT edit_contract(team_slug, contract) = "/a/{team_slug}/contracts/{contract}/edit";
+    DELETE_CONTRACT delete_contract(team_slug, contract) = "/a/{team_slug}/contracts/{contract}/delete";
+    RESTORE_CONTRACT restore_contract(team_slug, contract) = "/a/{team_slug}/contracts/{contract}/restore";
+    UPLOAD upload(team_slug, contract) = "/a/{team_slug}/contracts/{contract}/documents";
+    ANALYZE analyze(team_slug, contract) = "/a/{team_slug}/contracts/{contract}/analyze";
+    WAIVE waive(team_slug, contract) = "/a/{team_slug}/contracts/{contract}/waive";
+    MARK mark(team_slug, contract) = "/a/{team_slug}/contracts/{contract}/mark";
+    DOCUMENT document(team_slug, document) = "/a/{team_slug}/contracts/documents/{document}";
+    DOCUMENT_FILE document_file(team_slug, document) = "/a/{team_slug}/contracts/documents/{document}/file";
+    DOCUMENT_PICTURE document_picture(team_slug, document) = "/a/{team_slug}/contracts/documents/{document}/picture";
+    REMOVE_DOCUMENT remove_document(team_slug, document) = "/a/{team_slug}/contracts/documents/{document}/remove";
+    RESTORE_DOCUMENT restore_document(team_slug, document) = "/a/{team_slug}/contracts/documents/{document}/restore";
 
     SEAT_LIMIT seat_limit(team_slug) = "/a/{team_slug}/limits/seats";
     TEAM_BUDGET team_budget(team_slug) = "/a/{team_slug}/limits/budget";

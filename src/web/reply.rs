@@ -144,3 +144,15 @@ impl IntoResponse for Error {
         response
     }
 }
+
+/// A download. `name` can be any text: the header gets it escaped, and in plain ASCII besides.
+pub fn attachment(name: &str, media_type: &'static str, body: impl IntoResponse) -> Response {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_. ".contains(c);
+    let plain = name.replace(|c| !is_plain(c), "_");
+    let mut disposition = format!("attachment; filename=\"{plain}\"");
+    if plain != name {
+        disposition += "; filename*=UTF-8''";
+        disposition.extend(name.bytes().map(|byte| format!("%{byte:02X}")));
+    }
+    ([(header::CONTENT_TYPE, media_type), (header::CONTENT_DISPOSITION, &disposition)], body).into_response()
+}

@@ -36,10 +36,14 @@ impl Uploads {
     pub async fn next(&mut self) -> Result<Option<Upload>> {
         let Some(parts) = &mut self.parts else { return Ok(None) };
         while let Some(mut part) = parts.next_field().await.map_err(broken)? {
-            let Some(name) = part.file_name().filter(|name| !name.is_empty()).map(text::file_name) else { continue };
+            let Some(name) = part.file_name().filter(|name| !name.is_empty()).map(text::file_name) else {
+                continue;
+            };
             self.taken += 1;
             if self.taken > MAX_FILES {
-                return Err(Error::TooLarge(format!("Send at most {MAX_FILES} files at once. The rest were left out.")));
+                return Err(Error::TooLarge(format!(
+                    "Send at most {MAX_FILES} files at once. The rest were left out."
+                )));
             }
             let mut bytes = Vec::new();
             while let Some(chunk) = part.chunk().await.map_err(broken)? {

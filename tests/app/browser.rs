@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::support::{Chromium, Installation, MailServer, PASSWORD, Server};
+use crate::support::{Chromium, Installation, MailServer, PASSWORD, Server, certificate};
 
 /// A mark that only a full page load can wipe.
 async fn mark(browser: &Chromium) {
@@ -324,5 +324,46 @@ async fn editing_a_limit_changing_it_in_bulk_and_a_decline() {
     browser.sees("#verdict", "Declined").await;
     browser.sees("#verdict", "left of 20 EUR a month").await;
     browser.assert_accessible().await;
+    assert_console(&browser, &[]).await;
+}
+
+#[tokio::test]
+#[ignore = "needs Chromium, ChromeDriver and axe-core"]
+async fn from_an_upload_through_review_to_a_verdict() {
+    let installation = Installation::new().await;
+    let (server, browser, _) = demo(&installation, "amara").await;
+    let (file, mut specimen) =
+        (installation.db.folder.path().join("bolt.pdf"), certificate::good("Bolt Electric", -5, 360));
+    (specimen.remarks, specimen.policies[0].marks[0]) = ("Work above 20 metres is excluded.".into(), "");
+    std::fs::write(&file, specimen.pdf()).unwrap();
+
+    browser.open(&format!("{}/a/facilities/", server.url)).await;
+    browser.sees("#contracts .stats", "No certificate").await;
+    assert_eq!(browser.script("return [...document.querySelectorAll('#contracts .stats .figure')].filter(e => e.innerText > 0).length").await, 6);
+    browser.press("Contracts").await;
+    browser.press("New contract").await;
+    browser.fill("vendor", "Bolt Electric\n").await;
+    browser.find("[name=file]").await.send_keys(file.to_str().unwrap()).await.unwrap();
+    browser.press("Upload").await;
+    browser.sees("#status", "Needs review").await;
+    browser.press("Review: bolt.pdf").await;
+    browser.sees("#warnings", "Work above 20 metres is excluded").await;
+    assert_eq!(browser.script("const picture = document.querySelector('.sheet img'); return picture.decode().then(() => picture.naturalHeight)").await, 1600);
+    browser.click(".sheet [data-for='0.general_aggregate']").await;
+    assert_eq!(browser.script("return document.activeElement.value").await, "2,000,000");
+    browser.find("[name='0.additional_insured']").await.select_by_value("true").await.unwrap();
+    browser.assert_accessible().await;
+    browser.press("Confirm these values").await;
+    browser.sees("#status", "Compliant").await;
+
+    browser.press("Standard vendor checklist").await;
+    browser.press("Edit").await;
+    browser.press("Add a rule").await;
+    browser.fill("rule_8_value", "1.5M").await;
+    browser.press("Save").await;
+    browser.sees("#impact", "Bolt Electric").await;
+    browser.assert_accessible().await;
+    browser.press("Save these changes").await;
+    browser.sees(".items", "each occurrence of at least $1,500,000").await;
     assert_console(&browser, &[]).await;
 }

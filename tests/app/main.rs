@@ -9,6 +9,7 @@ mod api;
 mod browser;
 mod checklists;
 mod commands;
+mod contracts;
 mod departments;
 mod ends;
 mod explanations;

@@ -11,6 +11,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{
+    gate::Intake,
     main::departments,
     openapi::{Api, Operation, Part},
     wire::{self, Json, Query},
@@ -21,8 +22,6 @@ use crate::{
     state::App,
 };
 
-pub const REASSIGN: &str = "/users-limits/reassign";
-
 #[rustfmt::skip]
 pub fn routes() -> Api {
     Api::default()
@@ -32,7 +31,7 @@ pub fn routes() -> Api {
         .add("GET /2.0/client/{client_id}/limits/{limit_id}", limits::show, "Read a limit")
         .add("PATCH /2.0/client/{client_id}/limits/{limit_id}", limits::update, "Change any of a limit’s fields")
         .add("DELETE /2.0/client/{client_id}/limits/{limit_id}", limits::delete, "Delete a limit")
-        .add("POST /2.0/client/{client_id}/users-limits/reassign", limits::reassign, "Check a bulk change, and queue it")
+        .add("POST /2.0/client/{client_id}/users-limits/reassign", limits::reassign, "Check a bulk change, and queue it").taking(Intake::Large)
         .add("GET /2.0/client/{client_id}/users-limits/status", limits::status, "How a bulk change is getting on")
 
         .tag("Corporate people, departments and zones")

@@ -7,7 +7,7 @@ use crate::{
     access::{Permitted, TeamAccess, need},
     api::wire::{self, Body, Created, Done, Gone, Id, Json, Listed, Paging, Query, done, gone},
     checklists::{
-        self, ChecklistInput,
+        self, ChecklistInput, Rule,
         runs::{self, RunFilter, RunInput, RunState, Tick},
     },
     error::Result,
@@ -32,11 +32,18 @@ struct Item {
     title: String,
     notes: String,
     required: bool,
+    /// Null for an item that a person ticks.
+    rule: Option<Rule>,
 }
 
 impl From<checklists::Item> for Item {
     fn from(item: checklists::Item) -> Self {
-        Self { title: item.title, notes: item.notes, required: item.required }
+        Self {
+            title: item.title,
+            notes: item.notes,
+            required: item.required,
+            rule: item.rule.map(|rule| rule.0),
+        }
     }
 }
 
@@ -88,16 +95,22 @@ pub struct ChecklistFields {
 
 #[derive(Deserialize, JsonSchema)]
 struct NewItem {
+    /// A rule gives its item a title of its own.
+    #[serde(default)]
     title: String,
     #[serde(default)]
     notes: String,
-    #[serde(default)]
-    required: bool,
+    /// Unless given, a rule is required and a ticked item is not.
+    required: Option<bool>,
+    rule: Option<Rule>,
 }
 
 impl ChecklistFields {
     fn over(self, saved: ChecklistInput) -> ChecklistInput {
-        let item = |NewItem { title, notes, required }| checklists::Item { title, notes, required };
+        let item = |NewItem { title, notes, required, rule }| {
+            let item = rule.map_or(checklists::Item { title, ..Default::default() }, checklists::Item::of);
+            checklists::Item { notes, required: required.unwrap_or(item.required), ..item }
+        };
         ChecklistInput {
             name: self.name.unwrap_or(saved.name),
             description: self.description.unwrap_or(saved.description),

@@ -2,6 +2,8 @@
 
 mod access;
 mod checklists;
+mod contracts;
+mod dashboard;
 pub mod departments;
 mod events;
 mod groups;
@@ -13,14 +15,14 @@ mod spend;
 mod teams;
 mod users;
 
-use super::openapi::Api;
+use super::{gate::Intake, openapi::Api};
 
 #[rustfmt::skip]
 pub fn routes() -> Api {
     Api::default()
         .tag("Access")
         .add("GET /api/me", access::me, "Who the caller is, with their teams and principal ids")
-        .add("POST /api/check", access::check, "May someone do a thing in a team, and why? For oneself; a superuser or the scope check asks about anyone")
+        .add("POST /api/check", access::check, "May someone do a thing in a team, and why? For oneself; a superuser or the scope check asks about anyone").taking(Intake::Question)
 
         .tag("People")
         .add("POST /api/organizations", users::create_organization, "Create an organisation")
@@ -112,6 +114,24 @@ pub fn routes() -> Api {
         .add("PUT /api/teams/{team_id}/runs/{run_id}", checklists::finish, "Finish or reopen a run")
         .add("PUT /api/teams/{team_id}/runs/{run_id}/items/{item_number}", checklists::tick, "Tick or untick an item")
         .add("DELETE /api/teams/{team_id}/runs/{run_id}", checklists::delete_run, "Delete a run")
+
+        .tag("Contracts")
+        .add("GET /api/teams/{team_id}/dashboard", dashboard::list, "List contracts, each with its status today")
+        .add("GET /api/teams/{team_id}/dashboard/stats", dashboard::stats, "Counts by status, coming expiries and the most-failed requirements")
+        .add("GET /api/teams/{team_id}/contracts", dashboard::list, "List contracts")
+        .add("POST /api/teams/{team_id}/contracts", contracts::create, "Create a contract")
+        .add("GET /api/teams/{team_id}/contracts/{contract_id}", contracts::show, "Read a contract, with today’s findings and its documents")
+        .add("PUT /api/teams/{team_id}/contracts/{contract_id}", contracts::update, "Change any of a contract’s fields")
+        .add("DELETE /api/teams/{team_id}/contracts/{contract_id}", contracts::delete, "Delete a contract softly")
+        .add("POST /api/teams/{team_id}/contracts/{contract_id}/restore", contracts::restore, "Restore a contract")
+        .add("POST /api/teams/{team_id}/contracts/{contract_id}/analyze", contracts::analyze, "Analyse a contract, and put the findings in the audit log")
+        .add("PUT /api/teams/{team_id}/contracts/{contract_id}/items/{item}", contracts::mark, "Tick an item, or take away its tick or waiver")
+        .add("PUT /api/teams/{team_id}/contracts/{contract_id}/waivers/{item}", contracts::waive, "Waive an item")
+        .add("POST /api/teams/{team_id}/contracts/{contract_id}/documents", contracts::upload, "Upload certificates, which a job then reads").taking(Intake::Streamed)
+        .add("GET /api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}", contracts::document, "Read a document’s state and values")
+        .add("PUT /api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}", contracts::confirm, "Confirm a document’s values, as they are sent")
+        .add("DELETE /api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}", contracts::remove, "Stop a document from counting")
+        .add("GET /api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}/file", contracts::file, "Download a document")
 
         .tag("Spending")
         .add("POST /api/spend/check", spend::check, "Would an order be allowed, and by which wallets? It changes nothing")

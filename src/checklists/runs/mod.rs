@@ -81,8 +81,8 @@ pub async fn start(
             format!("{} is archived. Restore it to start a run.", checklist.name),
         ));
     }
-    if checklist.items == 0 {
-        return Err(Error::rule("checklist_empty", format!("{} has no items yet.", checklist.name)));
+    if checklist.items == checklist.rules {
+        return Err(Error::rule("checklist_empty", format!("{} has no items to tick.", checklist.name)));
     }
     let (organization, within) = (team.organization_id, Some(team.id));
     let about = access::queries::pick(&mut change, organization, within, ("about", &input.about)).await?;

@@ -96,7 +96,7 @@ pub async fn insert(conn: &mut Conn, team: TeamId, checklist: &Checklist, new: &
     .await?;
     sql!(
         "insert into run_items (run_id, position, title, notes, required)
-         select $1, position, title, notes, required from checklist_items where checklist_id = $2",
+         select $1, position, title, notes, required from checklist_items where checklist_id = $2 and rule is null",
         id,
         checklist.id
     )

@@ -82,8 +82,9 @@ async fn the_command_prints_a_working_token_and_nothing_else() {
     let printed = String::from_utf8(create("opal@example.com").stdout).unwrap();
 
     let flags = installation.db.flags();
-    let harness =
-        muster::Harness::start(&flags.iter().map(String::as_str).collect::<Vec<_>>()).await.unwrap();
+    let harness = muster::Harness::start("muster", &flags.iter().map(String::as_str).collect::<Vec<_>>())
+        .await
+        .unwrap();
     let api = crate::support::Person::new(harness.router()).bearing(printed.strip_suffix('\n').unwrap());
     assert_eq!(api.get("/api/me").await.json()["email"], "opal@example.com");
     let refused = create("nobody@example.com");

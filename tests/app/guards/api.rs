@@ -55,6 +55,9 @@ async fn call(
     }
     let body = records.fill(body);
     let (query, body) = body.strip_prefix('?').map_or(("", body.as_str()), |query| (query, ""));
+    if body.starts_with("file=") {
+        return super::request(caller, method, &format!("{path}?dry_run={dry_run}"), body).await;
+    }
     caller
         .with_header("idempotency-key", "fresh")
         .send(method, &format!("{path}?dry_run={dry_run}&{query}"), "application/json", body.into())
@@ -160,7 +163,14 @@ async fn another_teams_records_are_not_found() {
         if named(&["{user", "{free", "{limit_id}", "{zone_id}", "{group}"]) {
             tries.push(&rivals_here);
         }
-        if named(&["{invitation_id}", "{role_id}", "{request_id}", "{checklist_id}", "{run_id}"]) {
+        if named(&[
+            "{invitation_id}",
+            "{role_id}",
+            "{request_id}",
+            "{checklist_id}",
+            "{run_id}",
+            "{contract_id}",
+        ]) {
             tries.extend([&neighbors, &rivals_here]);
         }
         for records in tries {

@@ -11,11 +11,14 @@ use self::{
     records::Records,
     table::{For, ROUTES},
 };
-use crate::support::{Page, Person, Team, TestApp};
+use crate::support::{Page, Person, Team, TestApp, certificate};
 
 async fn request(person: &Person, method: &str, path: &str, form: &str) -> Page {
     let form = form.trim_start_matches('!');
     match form.strip_prefix("file=").filter(|_| method == "POST") {
+        Some(file) if file.ends_with(".pdf") => {
+            person.upload(path, &certificate::good(file, 0, 9).pdf()).await
+        }
         Some(file) => person.upload(path, file.as_bytes()).await,
         None => {
             person

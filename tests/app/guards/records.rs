@@ -9,7 +9,10 @@ const FILE: &str = "file=email\nfiled@example.com";
 pub const ORDER: &str = r#"{"user_id": "{user_id}", "service": "taxi", "amount": 1}"#;
 
 /// The API's name for a record, the pages' name for it, and its table.
-const UUIDS: [(&str, &str, &str); 18] = [
+const UUIDS: &[(&str, &str, &str)] = &[
+    ("contract_id", "contract", "contracts"),
+    ("contract_id'", "contract'", "contracts"),
+    ("document_id", "document", "documents"),
     ("team_id", "team_number", "teams"),
     ("any_team_id", "team_number", "teams"),
     ("open_team_id", "open_team", "teams"),
@@ -94,6 +97,28 @@ impl Records {
                 "name=Spare&code={team_slug}",
                 Some(("service", "services")),
             ),
+            (
+                "/a/{team_slug}/contracts/new",
+                "vendor=Gone&checklist={checklist}",
+                Some(("contract'", "contracts")),
+            ),
+            ("/a/{team_slug}/contracts/{contract'}/delete", "", None),
+            (
+                "/a/{team_slug}/contracts/new",
+                "vendor=Bolt&checklist={checklist}",
+                Some(("contract", "contracts")),
+            ),
+            (
+                "/a/{team_slug}/contracts/{contract}/documents",
+                "file=old.pdf",
+                Some(("document'", "documents")),
+            ),
+            ("/a/{team_slug}/contracts/documents/{document'}/remove", "", None),
+            (
+                "/a/{team_slug}/contracts/{contract}/documents",
+                "file=bolt.pdf",
+                Some(("document", "documents")),
+            ),
             ("/a/{team_slug}/groups/new", "title=Crew", Some(("group", "team_groups"))),
             ("/a/{team_slug}/groups/{group}/entries", "allow=example.net", None),
             ("/a/{team_slug}/groups/{group}/members", "person=Target {team_slug}", None),
@@ -129,6 +154,8 @@ impl Records {
                 records.0.insert(name, app.db.last_id(table).await.to_string());
             }
         }
+        let waiver = app.operator.get(&records.fill("/a/{team_slug}/contracts/{contract}/waive")).await;
+        records.0.insert("item", waiver.value("item"));
         let open = app.team_made_at(&format!("/teams/new{scope}"), &format!("Open {}", team.slug)).await;
         app.db.run(&format!("delete from memberships where team_id = {}", open.id)).await;
         records.0.insert("open_team", open.id.to_string());
@@ -145,7 +172,7 @@ impl Records {
             ("name", "crew".into()),
             ("item_number", "1".into()),
         ]);
-        for (name, key, table) in UUIDS {
+        for (name, key, table) in UUIDS.iter().copied() {
             let uuid =
                 app.db.rows(&format!("select uuid from {table} where id = {}", records.get(key))).await;
             records.0.insert(name, uuid.concat());

@@ -208,6 +208,25 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("GET POST", "/org/limits/services/{service}", Superuser, "name=Renamed"),
     ("GET POST", "/org/limits/services/{service}/delete", Superuser, ""),
     ("GET POST", "/org/limits/old-groups/retire", Superuser, ""),
+
+    ("POST", "/a/{team_slug}/checklists/standard", Holders("checklist:create"), ""),
+    ("GET", "/a/{team_slug}/contracts", Holders("contract:view"), ""),
+    ("GET", "/a/{team_slug}/contracts/export", Holders("contract:view"), ""),
+    ("GET POST", "/a/{team_slug}/contracts/new", Holders("contract:view contract:create"), "vendor=Fresh"),
+    ("GET", "/a/{team_slug}/contracts/{contract}", Holders("contract:view"), ""),
+    ("GET POST", "/a/{team_slug}/contracts/{contract}/edit", Holders("contract:view contract:edit"), "vendor=Renamed"),
+    ("POST", "/a/{team_slug}/contracts/{contract}/delete", Holders("contract:view contract:delete"), ""),
+    ("POST", "/a/{team_slug}/contracts/{contract}/restore", Holders("contract:view contract:delete"), ""),
+    ("POST", "/a/{team_slug}/contracts/{contract}/documents", Holders("contract:view contract:edit"), "file=fresh.pdf"),
+    ("POST", "/a/{team_slug}/contracts/{contract}/analyze", Holders("contract:view contract:analyze"), ""),
+    ("POST", "/a/{team_slug}/contracts/{contract}/mark", Holders("contract:view contract:analyze"), "item={item}&done=true"),
+    ("GET POST", "/a/{team_slug}/contracts/{contract}/waive", Holders("contract:view contract:analyze"), "item={item}&reason=Why not&until=2999-01-01"),
+    ("GET", "/a/{team_slug}/contracts/documents/{document}", Holders("contract:view"), ""),
+    ("POST", "/a/{team_slug}/contracts/documents/{document}", Holders("contract:view contract:analyze"), "0.kind=crime&0.policy_number=7"),
+    ("GET", "/a/{team_slug}/contracts/documents/{document}/file", Holders("contract:view"), ""),
+    ("GET", "/a/{team_slug}/contracts/documents/{document}/picture", Holders("contract:view"), ""),
+    ("POST", "/a/{team_slug}/contracts/documents/{document}/remove", Holders("contract:view contract:edit"), ""),
+    ("POST", "/a/{team_slug}/contracts/documents/{document}/restore", Holders("contract:view contract:edit"), ""),
 ];
 
 /// What the system roles hold, stated here apart from the product's own list.
@@ -216,7 +235,18 @@ pub fn holds(role: &str, permission: &str) -> bool {
     match role {
         "ROOT" => true,
         "ADMIN" => permission != "team:delete",
-        "MEMBER" => reading || ["checklist:create", "checklist:edit", "checklist:run"].contains(&permission),
+        "MEMBER" => {
+            reading
+                || [
+                    "checklist:create",
+                    "checklist:edit",
+                    "checklist:run",
+                    "contract:create",
+                    "contract:edit",
+                    "contract:analyze",
+                ]
+                .contains(&permission)
+        }
         _ => reading,
     }
 }

@@ -103,14 +103,20 @@ impl Person {
     }
 
     pub async fn upload(&self, path: &str, file: &[u8]) -> Page {
-        let head = b"--cut\r\nContent-Disposition: form-data; name=\"file\"; filename=\"people.csv\"\r\n\r\n";
-        self.send(
-            "POST",
-            path,
-            "multipart/form-data; boundary=cut",
-            [head, file, b"\r\n--cut--\r\n"].concat(),
-        )
-        .await
+        self.upload_all(path, &[("people.csv", file)]).await
+    }
+
+    /// Each file is its name and its bytes.
+    pub async fn upload_all(&self, path: &str, files: &[(&str, &[u8])]) -> Page {
+        let mut body = Vec::new();
+        for (name, bytes) in files {
+            let head = format!(
+                "--cut\r\nContent-Disposition: form-data; name=\"file\"; filename=\"{name}\"\r\n\r\n"
+            );
+            body.extend([head.as_bytes(), bytes, b"\r\n"].concat());
+        }
+        body.extend(b"--cut--\r\n");
+        self.send("POST", path, "multipart/form-data; boundary=cut", body).await
     }
 
     pub async fn send(&self, method: &str, path: &str, content_type: &str, body: Vec<u8>) -> Page {

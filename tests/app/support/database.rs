@@ -46,7 +46,7 @@ impl Database {
     pub async fn rows(&self, sql: &str) -> Vec<String> {
         let cell = |row: &AnyRow, index| match row.try_get::<Option<i64>, _>(index) {
             Ok(number) => number.map(|number| number.to_string()).unwrap_or_default(),
-            Err(_) => row.get::<String, _>(index),
+            Err(_) => row.try_get(index).unwrap_or_else(|_| String::from_utf8_lossy(row.get(index)).into()),
         };
         let line = |row: &AnyRow| (0..row.len()).map(|index| cell(row, index)).collect::<Vec<_>>().join("|");
         self.fetch(sql).await.iter().map(line).collect()

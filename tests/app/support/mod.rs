@@ -1,5 +1,6 @@
 //! A fresh installation for each test, and people to use it.
 
+pub mod certificate;
 mod chromium;
 mod client;
 mod database;
@@ -90,7 +91,7 @@ impl TestApp {
         let db = Database::create().await;
         let own = db.flags();
         let flags: Vec<_> = own.iter().map(String::as_str).chain(flags.iter().copied()).collect();
-        let harness = muster::Harness::start(&flags).await.unwrap();
+        let harness = muster::Harness::start(env!("CARGO_BIN_EXE_muster"), &flags).await.unwrap();
         Self { operator: Person::new(harness.router()), harness, db }
     }
 
