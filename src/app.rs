@@ -16,6 +16,7 @@ use crate::{
         sessions,
     },
     activity::pages as activity,
+    agents::{self, pages as agent},
     api,
     checklists::{pages as checklists, runs::pages as runs},
     config::Settings,
@@ -90,7 +91,7 @@ pub fn routes(app: &App) -> Routes {
             .layer(from_fn_with_state(app.clone(), web::present))
             .layer(from_fn_with_state(app.clone(), sessions::identify))
     });
-    pages.merge(api::routes(app)).get(HEALTH, health)
+    pages.merge(api::routes(app)).get(HEALTH, health).post(MICROSOFT_HOOK, agents::hooks::receive)
 }
 
 pub fn worker(app: &App) -> Worker {
@@ -101,6 +102,10 @@ pub fn worker(app: &App) -> Worker {
         .handling::<Run<Reassign>>()
         .handling::<Read>()
         .handling::<periods::CatchUp>()
+        .handling::<agents::sync::Poll>()
+        .handling::<agents::sync::Round>()
+        .handling::<agents::letters::Letter>()
+        .handling::<agents::subscription::Unsubscribe>()
         .handling::<Lapse>()
         .handling::<Forget>()
         .handling::<Tidy>()
@@ -293,6 +298,15 @@ fn team_pages() -> Routes {
         .get(DOCUMENT_PICTURE, review::picture)
         .post(REMOVE_DOCUMENT, review::remove)
         .post(RESTORE_DOCUMENT, review::restore)
+        // E-mail agent
+        .get(AGENT, agent::show)
+        .form(AGENT_SETTINGS, agent::edit, agent::save)
+        .post(TEST_AGENT, agent::test)
+        .post(ENABLE_AGENT, agent::enable)
+        .post(DISABLE_AGENT, agent::disable)
+        .post(CHECK_AGENT, agent::check_now)
+        .form(DELETE_AGENT, agent::confirm_delete, agent::delete)
+        .post(RETRY_MESSAGE, agent::retry)
         // Limits
         .merge(limit_pages(0))
         .post(SEAT_LIMIT, limits::set_seat_limit)

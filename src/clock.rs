@@ -50,6 +50,11 @@ impl Instant {
         Duration::from_millis(u64::try_from(self.0 - earlier.0).unwrap_or(0))
     }
 
+    /// In UTC.
+    pub fn strftime(self, format: &str) -> String {
+        self.timestamp().strftime(format).to_string()
+    }
+
     fn timestamp(self) -> Timestamp {
         Timestamp::from_millisecond(self.0).unwrap_or(Timestamp::MAX)
     }

@@ -38,6 +38,26 @@ pub struct Settings {
     #[arg(long, env = "MUSTER_SECRET_KEY", global = true, value_name = "KEY", hide_env_values = true)]
     pub secret_key: Option<String>,
 
+    /// Private addresses that mail servers, sign-on providers and webhooks may have, such as 10.0.0.0/8,::1
+    #[arg(long, env = "MUSTER_ALLOW_NETWORKS", global = true, value_name = "LIST", default_value = "")]
+    pub allow_networks: String,
+
+    /// Certificate authorities, in PEM form, to trust for those besides the system's
+    #[arg(long, env = "MUSTER_CA_FILE", global = true, value_name = "FILE")]
+    pub ca_file: Option<PathBuf>,
+
+    /// Seconds between an e-mail agent's looks at its inbox
+    #[arg(long, env = "MUSTER_MAIL_POLL", global = true, value_name = "SECONDS", default_value_t = 60, value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    pub mail_poll: u64,
+
+    /// Where e-mail agents reach Microsoft Graph
+    #[arg(long, env = "MUSTER_GRAPH_URL", global = true, value_name = "URL", default_value = "https://graph.microsoft.com/v1.0", value_parser = web_address)]
+    pub graph_url: Url,
+
+    /// Where they get their tokens
+    #[arg(long, env = "MUSTER_MICROSOFT_LOGIN_URL", global = true, value_name = "URL", default_value = "https://login.microsoftonline.com", value_parser = web_address)]
+    pub microsoft_login_url: Url,
+
     /// Requests a minute for each API token, or off
     #[arg(long, env = "MUSTER_API_RATE_LIMIT", global = true, value_name = "N", default_value = "60000")]
     pub api_rate_limit: String,
@@ -115,6 +135,13 @@ impl Settings {
             key => Ok(key),
         }
     }
+}
+
+fn web_address(typed: &str) -> Result<Url, &'static str> {
+    Url::parse(typed)
+        .ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+        .ok_or("it must start with https:// or http://")
 }
 
 /// An empty variable counts as not set, as service managers often leave them.

@@ -68,6 +68,10 @@ impl Error {
         }
     }
 
+    pub fn is_unavailable(&self) -> bool {
+        matches!(self, Self::Unavailable(_))
+    }
+
     /// The fullest account in one line, for whoever runs the server.
     pub fn detail(&self) -> String {
         self.cause().map_or_else(|| self.to_string(), ToString::to_string)

@@ -1,6 +1,7 @@
 //! The key of each kind of row.
 
 crate::db::ids!(
+    AgentId,
     ChecklistId,
     ContractId,
     DepartmentId,
@@ -10,6 +11,7 @@ crate::db::ids!(
     JobId,
     LimitId,
     MembershipId,
+    MessageId,
     OrderId,
     OrganizationId,
     PermissionId,
@@ -41,6 +43,7 @@ keyed! {
     DocumentId "documents",
     InvitationId "invitations",
     LimitId "limits",
+    MessageId "messages",
     OrderId "orders",
     PermissionId "permissions",
     RequestId "requests",

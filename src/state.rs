@@ -1,17 +1,19 @@
 //! What every request, job and command shares.
 
-use std::{fs::DirBuilder, sync::Arc};
+use std::{fs::DirBuilder, sync::Arc, time::Duration};
 
 use tokio::sync::Notify;
+use url::Url;
 
 use crate::{
     audit::BeforeCommit,
-    certificates::child::Reader,
     clock::Clock,
     config::Settings,
-    db::{Conn, Db},
+    db::{Conn, Db, Sql},
     error::Result,
+    isolated::Isolated,
     mail::Mailer,
+    outbound::Outbound,
     secrets::Vault,
     spending::till::Till,
     tokens::RateLimit,
@@ -31,7 +33,15 @@ pub struct Shared {
     pub before_commit: BeforeCommit,
     pub rate_limit: RateLimit,
     pub till: Till,
-    pub reader: Reader,
+    pub isolated: Isolated,
+    pub outbound: Outbound,
+    pub microsoft: Microsoft,
+    pub mail_poll: Duration,
+}
+
+pub struct Microsoft {
+    pub graph: Url,
+    pub login: Url,
 }
 
 impl App {
@@ -42,6 +52,8 @@ impl App {
         let (postgres, key) = (settings.postgres_url()?, settings.secret_key()?);
 
         let rate_limit = settings.api_rate_limit.trim().parse()?;
+
+        let outbound = Outbound::new(settings)?;
 
         let folder = &settings.data_dir;
         let unusable = |error| format!("cannot use MUSTER_DATA_DIR {}: {error}", folder.display());
@@ -62,7 +74,13 @@ impl App {
             before_commit,
             rate_limit,
             till: Till::default(),
-            reader: Reader::new(settings.program.clone()),
+            isolated: Isolated::new(settings.program.clone()),
+            outbound,
+            microsoft: Microsoft {
+                graph: settings.graph_url.clone(),
+                login: settings.microsoft_login_url.clone(),
+            },
+            mail_poll: Duration::from_secs(settings.mail_poll),
             vault,
             mailer,
             base_url,
@@ -79,6 +97,13 @@ impl App {
     /// an [`audit::Change`](crate::audit::Change).
     pub async fn write(&self) -> Result<Conn> {
         self.db.write(&self.clock).await
+    }
+
+    /// One statement of bookkeeping, in a transaction of its own.
+    pub async fn store(&self, statement: Sql) -> Result<()> {
+        let mut conn = self.write().await?;
+        statement.run(&mut conn).await?;
+        conn.commit().await
     }
 
     /// A full URL for `path`, made from the settings and never from a request.

@@ -46,6 +46,11 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Exact<T> {
     }
 }
 
+/// Empty text is null.
+pub fn known(text: String) -> Option<String> {
+    Some(text).filter(|text| !text.is_empty())
+}
+
 pub fn amount(currency: Currency, minor: i64) -> Decimal {
     Decimal(currency.plain(minor))
 }

@@ -27,6 +27,7 @@ words! {
         Checklist = "checklist" "Checklists",
         Run = "run" "Checklist runs",
         Contract = "contract" "Contracts",
+        Agent = "email_agent" "E-mail agent",
         Limit = "limit" "Limits",
         Service = "service" "Services",
         Zone = "zone" "Zones",

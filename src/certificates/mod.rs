@@ -4,7 +4,6 @@
 //! [grid](grid) and the [form fields](fields) file those words in a [sheet](sheet) of cells, whose
 //! text is then read as [values](values). Whatever is doubtful on the way is left unknown.
 
-pub mod child;
 mod fields;
 mod format;
 mod glyphs;
@@ -22,3 +21,22 @@ pub use self::{
     format::Format,
     model::{Certificate, Cover, CoverLimit, Coverage, Place, Reading, Source, Verdict},
 };
+use crate::{
+    error::{Error, Result},
+    isolated::Isolated,
+};
+
+/// An error is the server's fault. What is wrong with the file is in the reading.
+pub async fn read(isolated: &Isolated, bytes: &[u8]) -> Result<Reading> {
+    let broke = || {
+        Reading::unusable(
+            "This file could not be read within the limits of time and memory. It may be damaged.",
+        )
+    };
+    Ok(isolated.json("certificate", bytes).await?.unwrap_or_else(broke))
+}
+
+/// One page as a PNG.
+pub async fn picture(isolated: &Isolated, bytes: &[u8], page: usize, turns: u8) -> Result<Vec<u8>> {
+    isolated.run(&["picture", &page.to_string(), &turns.to_string()], bytes).await?.ok_or(Error::NotFound)
+}

@@ -1,4 +1,4 @@
-//! From a file's bytes to a [`Reading`]. It trusts nothing, but may be slow or crash: see [`child`](super::child).
+//! From a file's bytes to a [`Reading`]. It may be slow or crash, so it runs [isolated](crate::isolated).
 
 use std::{
     io::Cursor,

@@ -5,7 +5,10 @@ use std::{io::Write, path::PathBuf};
 use clap::Subcommand;
 
 use super::{Failure, Outcome, read_file};
-use crate::certificates::{Format, Reading, child::Reader};
+use crate::{
+    certificates::{self, Format, Reading},
+    isolated::Isolated,
+};
 
 #[derive(Subcommand)]
 pub enum ContractsCommand {
@@ -21,8 +24,11 @@ impl ContractsCommand {
         let Self::Read { file } = self;
         let bytes = read_file(&file)?;
         Format::of(&bytes).map_err(|why| Failure(format!("{} {why}", file.display())))?;
-        let reading =
-            Reading { places: Default::default(), turns: 0, ..Reader::new(None).read(&bytes).await? };
+        let reading = Reading {
+            places: Default::default(),
+            turns: 0,
+            ..certificates::read(&Isolated::new(None), &bytes).await?
+        };
         let json = serde_json::to_string_pretty(&reading).map_err(|error| error.to_string())?;
         // Whoever closed the pipe has what they wanted.
         let _ = writeln!(std::io::stdout(), "{json}");

@@ -2,6 +2,7 @@
 
 mod contracts;
 mod import;
+mod isolated;
 mod legacy;
 mod serve;
 mod users;
@@ -17,7 +18,6 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::{filter::Targets, fmt, prelude::*};
 
 use crate::{
-    certificates::child,
     config::{LogFormat, LogLevel, Settings},
     error::Error,
     state::App,
@@ -78,8 +78,9 @@ type Outcome = Result<(), Failure>;
 
 /// Runs the `muster` program with this process's arguments and environment.
 pub fn run() -> ExitCode {
-    if std::env::args_os().nth(1).is_some_and(|first| first == child::ARGUMENT) {
-        return child::main(&std::env::args().skip(2).collect::<Vec<_>>());
+    if std::env::args_os().nth(1).is_some_and(|first| first == crate::isolated::ARGUMENT) {
+        return isolated::run(&std::env::args().skip(2).collect::<Vec<_>>())
+            .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
     }
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,

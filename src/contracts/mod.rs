@@ -15,7 +15,7 @@ use validator::Validate;
 
 pub use self::{
     judge::{Analysis, Finding, Outcome, Status},
-    queries::Contract,
+    queries::{Contract, with_contact, with_vendor},
 };
 use crate::{
     access::{Permitted, TeamAccess, need},

@@ -39,6 +39,15 @@ pub async fn find(conn: &mut Conn, team: TeamId, id: ContractId) -> Result<Contr
     sql!("from contracts c where c.id = $2 and +c.team_id = $1", team, id).after(columns!()).one(conn).await
 }
 
+/// Ids and vendors.
+pub async fn with_contact(conn: &mut Conn, team: TeamId, address: &str) -> Result<Vec<(ContractId, String)>> {
+    sql!("select id, vendor from contracts where team_id = $1 and contact_email = $2 and deleted_at is null limit 1000", team, address).all(conn).await
+}
+
+pub async fn with_vendor(conn: &mut Conn, team: TeamId, name: &str) -> Result<Vec<(ContractId, String)>> {
+    sql!("select id, vendor from contracts where team_id = $1 and vendor_key = $2 and deleted_at is null limit 50", team, names::key(name)).all(conn).await
+}
+
 fn search_key(terms: &Terms) -> String {
     text::search_key(&[&terms.vendor, terms.contact_email.as_deref().unwrap_or("")])
 }

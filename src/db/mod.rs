@@ -15,7 +15,7 @@ use self::scope::Reader;
 pub use self::{
     keys::{Keyed, Keys, Uuids, key_of, keys_of, stored_uuid},
     page::{Page, Window},
-    scope::{for_request, keep_reader, statements},
+    scope::{for_request, keep_reader, release_reader, statements},
     sql::{Sql, escape_like},
     values::{Bind, Flag, Json, Value},
 };

@@ -29,6 +29,11 @@ pub fn keep_reader() {
     let _ = SCOPE.try_with(|scope| scope.keeps_reader.set(true));
 }
 
+/// For a GET that has turned out not to be one.
+pub fn release_reader() {
+    let _ = SCOPE.try_with(|scope| (scope.keeps_reader.set(false), scope.spare.take()));
+}
+
 pub fn statements() -> u32 {
     SCOPE.try_with(|scope| scope.statements.get()).unwrap_or(0)
 }

@@ -1,10 +1,11 @@
-//! The sample company's contracts: one or more in every status, and any number generated.
+//! The sample company's contracts: one or more in every status, any number generated, and an agent that is off.
 
 use super::{
     Company,
     specimen::{Policy, Specimen},
 };
 use crate::{
+    agents::{self, AgentInput, Provider},
     certificates::reader,
     clock::Day,
     contracts::{
@@ -85,7 +86,7 @@ pub async fn add(company: &Company, generated: usize) -> Result<()> {
         let file = File::check(Upload { name: format!("{vendor} certificate.pdf"), bytes })
             .map_err(Error::internal)?;
         let (mut change, editor) = editor.begin().await?;
-        documents::add(&mut change, &editor, id, &file, Some(&reading)).await?;
+        documents::add(&mut change, &editor, id, &file, Some((&reading, editor.caller.name()))).await?;
         change.commit().await?;
         ids.push(id);
     }
@@ -97,6 +98,17 @@ pub async fn add(company: &Company, generated: usize) -> Result<()> {
         marks::waive(&creator.require()?, movers, input).await?;
     }
     ids.push(create("Sample Window Washers").await?);
+    let agent = AgentInput {
+        provider_type: Some(Provider::Imap),
+        inbox_email: "certificates@sample-company.example".into(),
+        imap_host: "mail.sample-company.example".into(),
+        smtp_host: "mail.sample-company.example".into(),
+        password: secrets::token(),
+        auto_reply: true,
+        reminder_days: AgentInput::REMINDER_DAYS.into(),
+        ..Default::default()
+    };
+    agents::create(&creator.require()?, agent).await?;
     multiply(&creator, &ids, contract.checklist_id, generated).await
 }
 

@@ -29,6 +29,10 @@ impl Mailer {
         })?;
         Ok(Self { transport: transport.build(), from })
     }
+
+    pub fn sends_as(&self, address: &str) -> bool {
+        address.eq_ignore_ascii_case(self.from.email.as_ref())
+    }
 }
 
 /// Does nothing where no mail server is set.

@@ -6,6 +6,7 @@ use axum::{extract::State, http::HeaderMap};
 use crate::{
     access::{Permitted, SignedIn, TeamAccess, TeamCreator, TeamState, need},
     activity::{self, ActivityFilter, Scope, pages::Feed},
+    agents::{self, Health},
     checklists::runs::{self, Run, RunFilter, RunState},
     contracts::pages::summary::Summary,
     db::{Page, Window},
@@ -56,6 +57,7 @@ struct Dashboard<'a> {
     details: teams::Details,
     needs_an_owner: bool,
     requests: i64,
+    agent_fails: bool,
     ending: Vec<members::ends::Ending>,
     seats: Seats,
     runs: Option<Page<Run>>,
@@ -72,6 +74,7 @@ pub async fn dashboard(team: Permitted<need::Member>, mut listing: Listing) -> R
         details: teams::details(&team).await?,
         needs_an_owner: false,
         requests: 0,
+        agent_fails: false,
         ending: members::ends::soon(&team).await?,
         seats: Seats::default(),
         runs: None,
@@ -94,6 +97,10 @@ pub async fn dashboard(team: Permitted<need::Member>, mut listing: Listing) -> R
     if team.can(need::ViewLimits) {
         page.limits =
             Some(limits::list(&limits::Keeper::of_team(&team), &Default::default(), Window::first(5)).await?);
+    }
+    if team.can(need::ViewAgent) {
+        page.agent_fails =
+            agents::find(&team).await?.is_some_and(|agent| agent.health(&team) == Health::Failing);
     }
     if let Ok(viewer) = &viewer {
         page.contracts = Summary::load(viewer, &listing).await?;

@@ -63,6 +63,16 @@ impl Form {
         if purpose == "new-password" { field.help("At least 8 characters.") } else { field }
     }
 
+    /// Another system's secret, which is never drawn. A form with a version is of a record that has one saved.
+    pub fn secret<'a>(&'a self, name: &'a str, label: &'a str) -> Field<'a> {
+        let field = self.input("password", name, label).attribute("autocomplete", "new-password");
+        if !self.value("version").is_empty() {
+            field.help("Leave it empty to keep the saved one.")
+        } else {
+            field
+        }
+    }
+
     pub fn select<'a>(
         &'a self,
         name: &'a str,

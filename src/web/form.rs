@@ -18,6 +18,11 @@ pub struct Form {
 }
 
 impl Form {
+    /// Filled from an input's own fields.
+    pub fn of(input: &impl serde::Serialize) -> Result<Self> {
+        Self::decode(serde_html_form::to_string(input).map_err(Error::internal)?.as_bytes())
+    }
+
     /// Adds a value, as when filling a form from a record.
     pub fn with(mut self, name: &str, value: impl ToString) -> Self {
         self.pairs.push((name.into(), value.to_string()));

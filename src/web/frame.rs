@@ -100,6 +100,7 @@ impl Sidebar {
                 (team.can(need::ViewTeam), "key-round", "Access", paths::access(slug)),
                 (team.can(need::ViewChecklists), "list-checks", "Checklists", paths::checklists(slug)),
                 (team.can(need::ViewContracts), "file-check", "Contracts", paths::contracts(slug)),
+                (team.can(need::ViewAgent), "mail", "E-mail agent", paths::agent(slug)),
                 (team.can(need::ViewLimits), "gauge", "Limits", paths::limits(slug)),
                 (team.can(need::ViewAudit), "history", "Activity", paths::activity(slug)),
                 (team.is_admin(), "settings", "Settings", paths::settings(slug)),

@@ -79,6 +79,11 @@ impl Listing {
         Carry { id, url, pairs: self.query.pairs() }
     }
 
+    /// This URL, for asking again.
+    pub fn here(&self) -> String {
+        self.with("page", &self.window.number.to_string())
+    }
+
     /// This URL with one value changed, which starts again from the first page.
     pub fn with(&self, name: &str, value: &str) -> String {
         let kept = self

@@ -51,6 +51,7 @@ pub const PERSONAL_TOKENS: &str = "/account/tokens";
 /// The APIs' own routes are in `src/api`, beside their descriptions.
 pub const API_DOCS: &str = "/api/docs";
 pub const OPENAPI: &str = "/api/openapi.json";
+pub const MICROSOFT_HOOK: &str = "/hooks/microsoft";
 pub const ALLOWANCES: &str = "/allowances";
 pub const JOIN: &str = "/join";
 pub const PROPOSE: &str = "/join/new";
@@ -154,6 +155,15 @@ paths! {
     DOCUMENT_PICTURE document_picture(team_slug, document) = "/a/{team_slug}/contracts/documents/{document}/picture";
     REMOVE_DOCUMENT remove_document(team_slug, document) = "/a/{team_slug}/contracts/documents/{document}/remove";
     RESTORE_DOCUMENT restore_document(team_slug, document) = "/a/{team_slug}/contracts/documents/{document}/restore";
+
+    AGENT agent(team_slug) = "/a/{team_slug}/email-agent";
+    AGENT_SETTINGS agent_settings(team_slug) = "/a/{team_slug}/email-agent/settings";
+    TEST_AGENT test_agent(team_slug) = "/a/{team_slug}/email-agent/test";
+    ENABLE_AGENT enable_agent(team_slug) = "/a/{team_slug}/email-agent/enable";
+    DISABLE_AGENT disable_agent(team_slug) = "/a/{team_slug}/email-agent/disable";
+    CHECK_AGENT check_agent(team_slug) = "/a/{team_slug}/email-agent/check";
+    DELETE_AGENT delete_agent(team_slug) = "/a/{team_slug}/email-agent/delete";
+    RETRY_MESSAGE retry_message(team_slug, message) = "/a/{team_slug}/email-agent/messages/{message}/retry";
 
     SEAT_LIMIT seat_limit(team_slug) = "/a/{team_slug}/limits/seats";
     TEAM_BUDGET team_budget(team_slug) = "/a/{team_slug}/limits/budget";

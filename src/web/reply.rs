@@ -97,6 +97,12 @@ impl Reply {
         Self { toast: Some(Toast { text, is_error: false, undo: None }), ..self }
     }
 
+    /// A toast that tells of a failure elsewhere, and stays until it is dismissed.
+    pub fn alert(self, text: impl Into<String>) -> Self {
+        let reply = self.toast(text);
+        Self { toast: reply.toast.map(|toast| Toast { is_error: true, ..toast }), ..reply }
+    }
+
     /// Gives the toast an Undo button that posts to `path`.
     pub fn undo(self, path: String) -> Self {
         Self { toast: self.toast.map(|toast| Toast { undo: Some(path), ..toast }), ..self }

@@ -5,6 +5,7 @@ mod support;
 
 mod accounts;
 mod activity;
+mod agents;
 mod api;
 mod browser;
 mod checklists;

@@ -52,14 +52,13 @@ async fn read(organization: &Superuser, filter: PeopleFilter, window: Window) ->
     let departments =
         Uuids::of(conn, page.items.iter().filter_map(|person| person.details.department).collect()).await?;
     let (held, mut groups) = (holders::held_by(conn, &ids).await?, legacy::codes_of(conn, &ids).await?);
-    let known = |text: String| Some(text).filter(|text| !text.is_empty());
     Ok(page.map(|person| Employee {
         id: person.uuid.clone(),
         _id: person.uuid,
         client_id: organization.uuid.clone(),
         fullname: person.details.name,
-        phone: known(person.details.phone),
-        email: known(person.details.email),
+        phone: wire::known(person.details.phone),
+        email: wire::known(person.details.email),
         department_id: person.details.department.map(|id| departments.get(id)),
         is_active: person.state == UserState::Active,
         is_deleted: person.state == UserState::Archived,

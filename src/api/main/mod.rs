@@ -1,6 +1,7 @@
 //! The main API: `/api`, with UUIDs and problem documents.
 
 mod access;
+mod agent;
 mod checklists;
 mod contracts;
 mod dashboard;
@@ -132,6 +133,17 @@ pub fn routes() -> Api {
         .add("PUT /api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}", contracts::confirm, "Confirm a document’s values, as they are sent")
         .add("DELETE /api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}", contracts::remove, "Stop a document from counting")
         .add("GET /api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}/file", contracts::file, "Download a document")
+
+        .tag("E-mail agent")
+        .add("GET /api/teams/{team_id}/email-agent", agent::show, "Read the team’s agent")
+        .add("POST /api/teams/{team_id}/email-agent", agent::create, "Set up the agent. It starts disabled, and nobody is contacted")
+        .add("PUT /api/teams/{team_id}/email-agent", agent::update, "Change any of its fields. Another mailbox needs the secret again, and disables it")
+        .add("DELETE /api/teams/{team_id}/email-agent", agent::delete, "Delete the agent, with its secret")
+        .add("POST /api/teams/{team_id}/email-agent/enable", agent::enable, "Switch it on")
+        .add("POST /api/teams/{team_id}/email-agent/disable", agent::disable, "Switch it off")
+        .add("POST /api/teams/{team_id}/email-agent/test", agent::test, "Try its connection, and name what is wrong")
+        .add("GET /api/teams/{team_id}/email-agent/messages", agent::messages, "List messages, with what became of each")
+        .add("POST /api/teams/{team_id}/email-agent/messages/{message_id}/retry", agent::retry, "Try a message again")
 
         .tag("Spending")
         .add("POST /api/spend/check", spend::check, "Would an order be allowed, and by which wallets? It changes nothing")

@@ -97,20 +97,19 @@ async fn read(organization: &Superuser, filter: PeopleFilter, window: Window) ->
         page.items.iter().filter_map(|person| person.details.department).collect(),
     )
     .await?;
-    let known = |text: String| Some(text).filter(|text| !text.is_empty());
     Ok(page.map(|person| User {
         id: person.uuid,
         number: person.id.into(),
         principal_id: Principal::User(person.id).to_string(),
         organization_id: organization.uuid.clone(),
         name: person.details.name,
-        given_name: known(person.details.given_name),
-        family_name: known(person.details.family_name),
-        email: known(person.details.email),
+        given_name: wire::known(person.details.given_name),
+        family_name: wire::known(person.details.family_name),
+        email: wire::known(person.details.email),
         email_verified: person.email_verified,
-        phone: known(person.details.phone),
-        username: known(person.details.username),
-        external_id: known(person.details.external_id),
+        phone: wire::known(person.details.phone),
+        username: wire::known(person.details.username),
+        external_id: wire::known(person.details.external_id),
         department_id: person.details.department.map(|id| departments.get(id)),
         state: person.state,
         rank: person.rank,

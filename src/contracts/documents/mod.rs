@@ -5,12 +5,15 @@ mod values;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::{queries::Document, values::check_lines};
+pub use self::{
+    queries::{Document, holders_of},
+    values::check_lines,
+};
 use super::{Analyst, Editor, Viewer, event, periods};
 use crate::{
     access::{Superuser, TeamAccess},
     audit::Change,
-    certificates::{Certificate, Format, Reading, Verdict},
+    certificates::{self, Certificate, Format, Reading, Verdict},
     db::words,
     error::{Error, Result},
     ids::{ContractId, DocumentId, OrganizationId, TeamId},
@@ -127,18 +130,20 @@ pub async fn receive(team: &Editor, contract: ContractId, mut uploads: Uploads) 
     }
 }
 
-/// Without a `reading`, a job reads it. The same file twice is one document: the flag says whether it is new.
+/// A file that was `mailed` comes with its reading and its sender. Any other is read by a job.
+/// The same file twice is one document: the flag says whether it is new.
 pub async fn add(
     change: &mut Change,
     team: &Editor,
     contract: ContractId,
     file: &File,
-    reading: Option<&Reading>,
+    mailed: Option<(&Reading, &str)>,
 ) -> Result<(DocumentId, bool)> {
     let vendor = super::live(change, team, contract).await?.vendor;
     let known = queries::of_contract(change, team.id, contract).await?;
     let id = match known.iter().find(|known| known.digest == file.digest) {
-        Some(same) if same.removed_at.is_none() => return Ok((same.id, false)),
+        // Mail does not bring back what a person has removed.
+        Some(same) if same.removed_at.is_none() || mailed.is_some() => return Ok((same.id, false)),
         Some(same) => queries::set_removed(change, same.id, false).await.map(|()| same.id)?,
         None if known.len() >= MAX_DOCUMENTS => {
             return Err(Error::rule(
@@ -147,9 +152,16 @@ pub async fn add(
             ));
         }
         None => {
-            let id = queries::insert(change, team, contract, file).await?;
-            match reading {
-                Some(reading) => queries::set_reading(change, id, reading).await?,
+            let id = queries::insert(
+                change,
+                team.id,
+                contract,
+                file,
+                mailed.map_or(team.caller.name(), |(_, sender)| sender),
+            )
+            .await?;
+            match mailed {
+                Some((reading, _)) => queries::set_reading(change, id, reading).await?,
                 None => {
                     change
                         .queue(&Read { organization: team.organization_id, team: team.id, document: id })
@@ -235,7 +247,7 @@ impl Job for Read {
 
     async fn run(self, app: App) -> Result<()> {
         let (_, bytes) = queries::with_bytes(&mut app.read().await?, self.team, self.document).await?;
-        let reading = app.reader.read(&bytes).await?;
+        let reading = certificates::read(&app.isolated, &bytes).await?;
 
         let system = Superuser::system(&mut app.read().await?, &app, "Muster", self.organization).await?;
         let (mut change, system) = system.begin().await?;

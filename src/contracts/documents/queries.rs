@@ -4,7 +4,6 @@ use sqlx::FromRow;
 
 use super::{DocumentState, File};
 use crate::{
-    access::TeamAccess,
     certificates::{Certificate, Format, Reading},
     clock::Instant,
     db::{Conn, Json, sql},
@@ -56,26 +55,28 @@ pub async fn with_bytes(conn: &mut Conn, team: TeamId, id: DocumentId) -> Result
     Ok((document, bytes))
 }
 
-/// A contract of the team that has this file already.
-pub async fn holder_of(conn: &mut Conn, team: TeamId, file: &File) -> Result<Option<ContractId>> {
-    let holders = sql!(
-        "select c.id from documents d join contracts c on c.id = d.contract_id
-         where d.team_id = $1 and d.digest = $2 and c.deleted_at is null limit 1",
+/// The team's contracts that have this file already, with their vendors.
+pub async fn holders_of(conn: &mut Conn, team: TeamId, file: &File) -> Result<Vec<(ContractId, String)>> {
+    sql!(
+        "select c.id, c.vendor from documents d join contracts c on c.id = d.contract_id
+         where d.team_id = $1 and d.digest = $2 and c.deleted_at is null order by c.id limit 50",
         team,
         file.digest
-    );
-    Ok(holders.column(conn).await?.pop())
+    )
+    .all(conn)
+    .await
 }
 
 pub async fn insert(
     conn: &mut Conn,
-    team: &TeamAccess,
+    team: TeamId,
     contract: ContractId,
     file: &File,
+    by: &str,
 ) -> Result<DocumentId> {
     sql!(
         "insert into files (team_id, digest, bytes) values ($1, $2, $3) on conflict do nothing",
-        team.id,
+        team,
         file.digest,
         file.bytes[..]
     )
@@ -85,14 +86,14 @@ pub async fn insert(
         "insert into documents (uuid, team_id, contract_id, digest, name, format, size, state, reading, certificate, added_by, created_at)
          values ($1, $2, $3, $4, $5, $6, $7, $8, '{}', '{}', $9, $now) returning id",
         secrets::uuid(),
-        team.id,
+        team,
         contract,
         file.digest,
         file.name,
         file.format,
         file.bytes.len() as i64,
         DocumentState::Reading,
-        team.caller.name(),
+        by,
     )
     .value(conn)
     .await

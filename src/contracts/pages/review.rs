@@ -8,12 +8,13 @@ use axum::{
 
 use crate::{
     access::{TeamAccess, need},
-    certificates::{Certificate, Cover, Coverage, Place, values},
+    certificates::{self, Certificate, Cover, Coverage, Place, values},
     clock::Day,
     contracts::{
         self, Analyst, Contract, Editor, Viewer,
         documents::{self, Document, DocumentState},
     },
+    db,
     error::{Problems, Result},
     ids::DocumentId,
     text,
@@ -229,10 +230,12 @@ pub async fn file(team: Viewer, Param(id): Param<DocumentId>) -> Result<Response
 
 pub async fn picture(team: Viewer, Param(id): Param<DocumentId>, Query(query): Query) -> Result<Response> {
     let page = query.value("page").parse().unwrap_or(1);
-    let file = async {
-        documents::with_bytes(&team, id).await.map(|(document, bytes)| (bytes, document.reading.0.turns))
-    };
-    let png = team.caller.app.reader.picture(page, file).await?;
+    db::release_reader();
+    // The file is loaded only when its turn comes, so that waiting costs no memory.
+    let _turn = team.caller.app.isolated.turns.acquire().await;
+    let (document, bytes) = documents::with_bytes(&team, id).await?;
+    let png =
+        certificates::picture(&team.caller.app.isolated, &bytes, page, document.reading.0.turns).await?;
     Ok(([(header::CONTENT_TYPE, "image/png")], png).into_response())
 }
 

@@ -73,6 +73,8 @@ async fn schemathesis_finds_no_server_error_and_no_answer_outside_the_schema() {
         .current_dir(folder)
         .args(["run", &format!("{}/api/openapi.json", server.url.trim_end_matches('/')), "--checks", checks])
         .args(["--header", &format!("Authorization: Bearer {token}"), "--phases", "coverage,fuzzing"])
+        // These would have the server contact whichever hosts were made up.
+        .args(["--exclude-path-regex", "/email-agent/(enable|test)$"])
         .args(["--seed", "1", "--max-examples", "15", "--suppress-health-check", "all", "--no-color"])
         .output()
         .unwrap();

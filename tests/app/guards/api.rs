@@ -100,7 +100,11 @@ async fn each_route_admits_the_tokens_it_is_for_and_a_dry_run_changes_nothing() 
     world.freeze().await;
 
     for (method, route, who, body) in each_route() {
-        let changes = method != "GET" && !route.ends_with("/check") && !route.starts_with("/v1/");
+        world.prepare(method, route).await;
+        let changes = method != "GET"
+            && !route.ends_with("/check")
+            && !route.ends_with("/test")
+            && !route.starts_with("/v1/");
         let log = if who == For::Scope("spend") { "ledger" } else { "events" };
         let entries = world.app.db.count(log).await;
         for (kind, caller) in &callers {
@@ -117,7 +121,7 @@ async fn each_route_admits_the_tokens_it_is_for_and_a_dry_run_changes_nothing() 
             }
             if changes && expected.is_none() {
                 assert!(world.app.db.count(log).await > entries, "{what} is not in {log}");
-                world.app.db.run(&world.rewind).await;
+                world.app.db.run(&world.undo()).await;
             } else if changes {
                 world.assert_unchanged(&what).await;
             }
@@ -170,6 +174,7 @@ async fn another_teams_records_are_not_found() {
             "{checklist_id}",
             "{run_id}",
             "{contract_id}",
+            "{message_id}",
         ]) {
             tries.extend([&neighbors, &rivals_here]);
         }

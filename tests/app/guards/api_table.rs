@@ -163,4 +163,12 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("PUT", "/api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}", Holders("contract:view contract:analyze"), r#"{"coverages": [{"kind": "crime"}]}"#),
     ("DELETE", "/api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}", Holders("contract:view contract:edit"), ""),
     ("GET", "/api/teams/{team_id}/contracts/{contract_id}/documents/{document_id}/file", Holders("contract:view"), ""),
+
+    ("GET", "/api/teams/{team_id}/email-agent", Holders("email_agent:view"), ""),
+    ("POST PUT DELETE", "/api/teams/{team_id}/email-agent", Holders("email_agent:configure"), r#"{"inbox_email": "new@example.com", "ms_tenant_id": "t", "ms_client_id": "c", "ms_client_secret": "s"}"#),
+    ("POST", "/api/teams/{team_id}/email-agent/enable", Holders("email_agent:enable"), ""),
+    ("POST", "/api/teams/{team_id}/email-agent/disable", Holders("email_agent:disable"), ""),
+    ("POST", "/api/teams/{team_id}/email-agent/test", Holders("email_agent:configure"), ""),
+    ("GET", "/api/teams/{team_id}/email-agent/messages", Holders("email_agent:view"), ""),
+    ("POST", "/api/teams/{team_id}/email-agent/messages/{message_id}/retry", Holders("email_agent:configure"), ""),
 ];

@@ -84,12 +84,13 @@ struct World {
     records: Records,
     before: Vec<String>,
     rewind: String,
+    prepared: &'static str,
 }
 
 impl World {
     async fn around(app: TestApp, team: Team) -> Self {
         let records = Records::make(&app, &team, "").await;
-        Self { before: Vec::new(), rewind: String::new(), app, team, records }
+        Self { before: Vec::new(), rewind: String::new(), prepared: "", app, team, records }
     }
 
     async fn freeze(&mut self) {
@@ -112,6 +113,24 @@ impl World {
             }
         }
         request(&person.forked().not_following(), method, &path, &records.fill(form)).await
+    }
+
+    /// For a route that needs things to stand otherwise than the rest do.
+    async fn prepare(&mut self, method: &str, route: &str) {
+        let statement = match (method, route.rsplit_once("/email-agent")) {
+            ("POST", Some((_, ""))) => "delete from agents",
+            (_, Some((_, "/enable"))) => "update agents set enabled = 0",
+            _ => "",
+        };
+        if !(statement.is_empty() && self.prepared.is_empty()) {
+            self.prepared = statement;
+            self.app.db.run(&self.undo()).await;
+            self.before = self.app.db.snapshot().await;
+        }
+    }
+
+    fn undo(&self) -> String {
+        format!("{}; {}", self.rewind, self.prepared)
     }
 
     async fn assert_unchanged(&self, what: &str) {
@@ -163,6 +182,7 @@ async fn each_route_admits_those_it_is_for_and_nobody_else() {
     let events = world.app.db.count("events").await;
 
     for (method, route, who, form) in each_route() {
+        world.prepare(method, route).await;
         let link =
             [&reset, &invitation].into_iter().find(|link| link.contains(route.trim_end_matches("{token}")));
         let path = route.replace("{token}", link.map_or("spent", |link| link.rsplit('/').next().unwrap()));
@@ -173,6 +193,7 @@ async fn each_route_admits_those_it_is_for_and_nobody_else() {
                 // With no mail server, nobody can sign up or be sent a link.
                 ("/setup/{token}" | "/signup", ..) => Some(404),
                 ("/verify/{token}", ..) => Some(409),
+                ("/hooks/microsoft", ..) => Some(400),
                 ("/account/verify", _, kind) if *kind != As::SignedOut => Some(409),
                 ("/invitations/{token}", "POST", kind) if *kind != As::SignedOut => Some(403),
                 ("/a/{team_slug}/leave", "POST", As::Superuser | As::Operator) => Some(409),
@@ -192,7 +213,7 @@ async fn each_route_admits_those_it_is_for_and_nobody_else() {
             if method == "POST" && expected.is_none() {
                 let logged = world.app.db.count("events").await > events;
                 assert_eq!(logged, !form.starts_with('!'), "{what}: whether it is in the audit log");
-                world.app.db.run(&world.rewind).await;
+                world.app.db.run(&world.undo()).await;
             } else if method == "POST" {
                 world.assert_unchanged(&what).await;
             }

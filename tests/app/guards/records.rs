@@ -2,6 +2,9 @@
 
 use std::collections::HashMap;
 
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use sha2::{Digest, Sha256};
+
 use crate::support::{Team, TestApp};
 
 const FILE: &str = "file=email\nfiled@example.com";
@@ -12,6 +15,7 @@ pub const ORDER: &str = r#"{"user_id": "{user_id}", "service": "taxi", "amount":
 const UUIDS: &[(&str, &str, &str)] = &[
     ("contract_id", "contract", "contracts"),
     ("contract_id'", "contract'", "contracts"),
+    ("message_id", "message", "messages"),
     ("document_id", "document", "documents"),
     ("team_id", "team_number", "teams"),
     ("any_team_id", "team_number", "teams"),
@@ -154,6 +158,18 @@ impl Records {
                 records.0.insert(name, app.db.last_id(table).await.to_string());
             }
         }
+        // The secret is made unreadable, so that trying the connection stops before it starts.
+        let agent = "inbox_email=in@{team_slug}.example&ms_tenant_id=t&ms_client_id=c&ms_client_secret=s";
+        super::request(&app.operator, "POST", &team.url("email-agent/settings"), &records.fill(agent))
+            .await
+            .assert_ok();
+        let mailbox = URL_SAFE_NO_PAD.encode(Sha256::digest(records.fill("in@{team_slug}.example")));
+        app.db.run(&format!(
+            "update agents set enabled = 1, sealed_secret = '';
+             insert into messages (uuid, team_id, mailbox, remote_id, state, created_at) values ('{}', {}, '{mailbox}', '1', 'failed', 0)",
+            uuid::Uuid::new_v4(), team.id
+        )).await;
+        records.0.insert("message", app.db.last_id("messages").await.to_string());
         let waiver = app.operator.get(&records.fill("/a/{team_slug}/contracts/{contract}/waive")).await;
         records.0.insert("item", waiver.value("item"));
         let open = app.team_made_at(&format!("/teams/new{scope}"), &format!("Open {}", team.slug)).await;

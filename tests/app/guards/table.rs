@@ -227,6 +227,16 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("GET", "/a/{team_slug}/contracts/documents/{document}/picture", Holders("contract:view"), ""),
     ("POST", "/a/{team_slug}/contracts/documents/{document}/remove", Holders("contract:view contract:edit"), ""),
     ("POST", "/a/{team_slug}/contracts/documents/{document}/restore", Holders("contract:view contract:edit"), ""),
+
+    ("POST", "/hooks/microsoft", Anyone, "!"),
+    ("GET", "/a/{team_slug}/email-agent", Holders("email_agent:view"), ""),
+    ("GET POST", "/a/{team_slug}/email-agent/settings", Holders("email_agent:configure"), "version=1&inbox_email=new@example.com&ms_tenant_id=t&ms_client_id=c&ms_client_secret=s"),
+    ("POST", "/a/{team_slug}/email-agent/test", Holders("email_agent:configure"), "!"),
+    ("POST", "/a/{team_slug}/email-agent/check", Holders("email_agent:configure"), "!"),
+    ("POST", "/a/{team_slug}/email-agent/enable", Holders("email_agent:enable"), ""),
+    ("POST", "/a/{team_slug}/email-agent/disable", Holders("email_agent:disable"), ""),
+    ("GET POST", "/a/{team_slug}/email-agent/delete", Holders("email_agent:configure"), ""),
+    ("POST", "/a/{team_slug}/email-agent/messages/{message}/retry", Holders("email_agent:configure"), ""),
 ];
 
 /// What the system roles hold, stated here apart from the product's own list.

@@ -4,6 +4,8 @@ pub mod certificate;
 mod chromium;
 mod client;
 mod database;
+mod dovecot;
+pub mod graph;
 mod page;
 mod process;
 mod smtp;
@@ -14,6 +16,7 @@ pub use self::{
     chromium::Chromium,
     client::{Fields, Person},
     database::Database,
+    dovecot::Dovecot,
     page::Page,
     process::{Installation, Server},
     smtp::MailServer,
@@ -145,7 +148,14 @@ impl TestApp {
 
     /// A new person, who comes in by a copied link and so has an unverified address.
     pub async fn join(&self, team: &Team, name: &str, role: &str) -> Person {
-        let link = self.operator.invite(team, &address(name), role).await.link();
+        let mut page = self.operator.invite(team, &address(name), role).await;
+        if !page.has(".copy") {
+            page = self
+                .operator
+                .post(&team.url(&format!("invitations/{}/copy", self.db.last_id("invitations").await)), &[])
+                .await;
+        }
+        let link = page.link();
         let person = self.visitor();
         person.post(&link, &[("name", name), ("password", PASSWORD)]).await.assert_ok();
         self.known_as(person, name).await

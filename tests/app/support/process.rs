@@ -89,6 +89,25 @@ impl Server {
         response
     }
 
+    /// The answer to a request that must succeed.
+    pub fn json(
+        &self,
+        method: &str,
+        path: &str,
+        cookie: &str,
+        body: &serde_json::Value,
+    ) -> serde_json::Value {
+        let response = self.request(method, path, cookie, &body.to_string());
+        assert!(response.starts_with("HTTP/1.0 20"), "{response}");
+        serde_json::from_str(response.split_once("\r\n\r\n").unwrap().1).unwrap_or_default()
+    }
+
+    /// As `kill -9` does.
+    pub fn kill(mut self) {
+        self.child.kill().unwrap();
+        self.child.wait().unwrap();
+    }
+
     /// Returns the session's cookie, if the password is right.
     pub fn sign_in(&self, email: &str, password: &str) -> Option<String> {
         let form = url::form_urlencoded::Serializer::new(String::new())

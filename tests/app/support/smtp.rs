@@ -10,7 +10,7 @@ use tempfile::TempDir;
 use super::process::{free_port, listening};
 
 pub struct MailServer {
-    port: u16,
+    pub port: u16,
     folder: TempDir,
     child: Option<Child>,
 }

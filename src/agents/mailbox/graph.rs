@@ -1,0 +1,324 @@
+//! Microsoft Graph, as an app with no signed-in user.
+
+use std::time::Duration;
+
+use base64::{
+    Engine,
+    engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD},
+};
+use reqwest::{Method, RequestBuilder, header};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use url::Url;
+
+use super::{Fault, Listed, MAX_MESSAGE, quote};
+use crate::{
+    agents::{Account, Agent},
+    clock::{HOUR, Instant, MINUTE},
+    db::sql,
+    error::Error,
+    ids::AgentId,
+    outbound,
+    state::App,
+};
+
+/// All that it takes to reach a mailbox, so that a job can still end its subscription once the agent is gone.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Credentials {
+    tenant_id: String,
+    client_id: String,
+    secret: String,
+    pub inbox: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Token {
+    value: String,
+    good_till: Instant,
+}
+
+pub struct Graph {
+    app: App,
+    pub credentials: Credentials,
+    token: Option<Token>,
+    /// Whose row keeps the token for later jobs, while it has this secret.
+    keeper: Option<(AgentId, String)>,
+}
+
+pub struct Answer {
+    pub status: u16,
+    pub json: Value,
+    bytes: Vec<u8>,
+}
+
+impl Graph {
+    pub fn new(app: &App, credentials: Credentials) -> Self {
+        Self { app: app.clone(), credentials, token: None, keeper: None }
+    }
+
+    pub fn of(app: &App, agent: &Agent) -> Result<Self, Fault> {
+        let Account::Microsoft { tenant_id, client_id } = agent.account.0.clone() else {
+            return Err(Error::internal("the agent is not one of Microsoft's").into());
+        };
+        let credentials = Credentials {
+            tenant_id,
+            client_id,
+            secret: super::secret(app, agent)?,
+            inbox: agent.inbox_email.clone(),
+        };
+        let token = agent
+            .sealed_token
+            .as_ref()
+            .and_then(|sealed| serde_json::from_str(&app.vault.open(sealed)?).ok());
+        Ok(Self {
+            token,
+            keeper: Some((agent.id, agent.sealed_secret.clone())),
+            ..Self::new(app, credentials)
+        })
+    }
+
+    /// Each of `parts` is escaped.
+    pub fn url(&self, parts: &[&str]) -> Url {
+        below(&self.app.microsoft.graph, parts)
+    }
+
+    async fn token(&mut self) -> Result<String, Fault> {
+        let now = self.app.clock.now();
+        if let Some(token) = self.token.as_ref().filter(|token| now < token.good_till) {
+            return Ok(token.value.clone());
+        }
+        let Credentials { tenant_id, client_id, secret, .. } = &self.credentials;
+        let form = [
+            ("client_id", client_id.as_str()),
+            ("client_secret", secret),
+            ("grant_type", "client_credentials"),
+            ("scope", "https://graph.microsoft.com/.default"),
+        ];
+        let url = below(&self.app.microsoft.login, &[tenant_id, "oauth2", "v2.0", "token"]);
+        let Answer { json, status, .. } =
+            exchange(self.app.outbound.trusted(Method::POST, url).form(&form)).await?;
+        let Some(value) = json["access_token"].as_str() else {
+            return Err(Fault::Mailbox(match json["error_codes"][0].as_i64() {
+                Some(7_000_215) => {
+                    "The client secret is wrong. Paste the secret’s value, and not its id.".into()
+                }
+                Some(7_000_222) => {
+                    "The client secret has expired. Make a new one in the app registration.".into()
+                }
+                Some(700_016) => "The tenant has no app with this client id.".into(),
+                Some(90_002 | 900_023) => "There is no such tenant.".into(),
+                _ => format!(
+                    "Microsoft refused to sign the app in ({status}). {}",
+                    quote(json["error_description"].as_str().unwrap_or(""), secret)
+                ),
+            }));
+        };
+        let life = Duration::from_secs(json["expires_in"].as_u64().unwrap_or(3_000)).min(24 * HOUR);
+        let token = Token { value: value.into(), good_till: now + life.saturating_sub(2 * MINUTE) };
+        if let Some((agent, sealed_secret)) = &self.keeper {
+            let sealed = self.app.vault.seal(&serde_json::to_string(&token).map_err(Error::from)?)?;
+            self.app
+                .store(sql!(
+                    "update agents set sealed_token = $3 where id = $1 and sealed_secret = $2",
+                    agent,
+                    sealed_secret,
+                    sealed
+                ))
+                .await?;
+        }
+        self.token = Some(token);
+        Ok(value.into())
+    }
+
+    /// An answer about the mailbox as a whole, such as a 403, is a fault. Any other is the caller's to judge.
+    pub async fn call(
+        &mut self,
+        method: Method,
+        url: Url,
+        body: impl Fn(RequestBuilder) -> RequestBuilder,
+    ) -> Result<Answer, Fault> {
+        // Links come from answers, and the token must go nowhere else.
+        if url.origin() != self.app.microsoft.graph.origin() {
+            return Err(Fault::Mailbox(
+                "Microsoft sent a link to another host, which was not followed.".into(),
+            ));
+        }
+        let mut is_fresh = self.token.is_none();
+        loop {
+            let request =
+                self.app.outbound.trusted(method.clone(), url.clone()).bearer_auth(self.token().await?);
+            // Ids would otherwise change whenever a message moves.
+            let answer = exchange(body(request.header("Prefer", "IdType=\"ImmutableId\""))).await?;
+            let inbox = &self.credentials.inbox;
+            let why = match (answer.status, answer.code()) {
+                (401, _) if !is_fresh => {
+                    (self.token, is_fresh) = (None, true);
+                    continue;
+                }
+                (_, "ErrorInvalidUser" | "MailboxNotEnabledForRESTAPI" | "ErrorNonExistentMailbox") => {
+                    no_mailbox(inbox)
+                }
+                (401 | 403, _) => {
+                    // Consent may be given at any time, and only a new token shows it.
+                    self.forget_token().await?;
+                    no_permission(if url.path().ends_with("/sendMail") { "Mail.Send" } else { "Mail.Read" })
+                }
+                _ => return Ok(answer),
+            };
+            return Err(Fault::Mailbox(why));
+        }
+    }
+
+    async fn forget_token(&mut self) -> Result<(), Error> {
+        self.token = None;
+        self.app
+            .store(sql!(
+                "update agents set sealed_token = null where id = $1",
+                self.keeper.as_ref().map(|(agent, _)| *agent)
+            ))
+            .await
+    }
+
+    pub async fn list(&mut self, bookmark: Option<&str>, since: Instant) -> Result<Listed, Fault> {
+        let mut start =
+            self.url(&["users", &self.credentials.inbox, "mailFolders", "inbox", "messages", "delta"]);
+        start.set_query(Some(&format!(
+            "$select=id&$filter=receivedDateTime%20ge%20{}",
+            since.strftime("%FT%TZ")
+        )));
+        let resumed =
+            bookmark.and_then(|link| link.parse().ok()).filter(|link: &Url| link.origin() == start.origin());
+        let mut answer =
+            self.call(Method::GET, resumed.clone().unwrap_or(start.clone()), |request| request).await?;
+        if resumed.is_some()
+            && (answer.status == 410 || answer.code().eq_ignore_ascii_case("syncStateNotFound"))
+        {
+            answer = self.call(Method::GET, start.clone(), |request| request).await?;
+        }
+        let (next, last) =
+            (answer.json["@odata.nextLink"].as_str(), answer.json["@odata.deltaLink"].as_str());
+        let link = match (answer.status, next.or(last)) {
+            (200, Some(link)) if Url::parse(link).is_ok_and(|link| link.origin() == start.origin()) => link,
+            (200, _) => {
+                return Err(Fault::Mailbox(
+                    "Microsoft’s list of messages has no link that can be followed.".into(),
+                ));
+            }
+            (404, _) => return Err(Fault::Mailbox(no_mailbox(&self.credentials.inbox))),
+            _ => return Err(Fault::Mailbox(answer.in_words())),
+        };
+        let present = answer.json["value"]
+            .as_array()
+            .into_iter()
+            .flatten()
+            .filter(|item| item.get("@removed").is_none());
+        let ids = present
+            .filter_map(|item| item["id"].as_str())
+            .filter(|id| id.len() <= 1_000)
+            .map(String::from)
+            .collect();
+        Ok(Listed { ids, bookmark: link.into(), has_more: next.is_some() })
+    }
+
+    pub async fn fetch(&mut self, id: &str) -> Result<Vec<u8>, Fault> {
+        let answer = self
+            .call(
+                Method::GET,
+                self.url(&["users", &self.credentials.inbox, "messages", id, "$value"]),
+                |request| request,
+            )
+            .await?;
+        match answer.status {
+            200 => Ok(answer.bytes),
+            404 => Err(Fault::gone()),
+            _ => Err(Fault::Passing(answer.in_words())),
+        }
+    }
+
+    /// As MIME, since only that can carry the headers that mark mail as automatic.
+    pub async fn send(&mut self, mime: &[u8]) -> Result<(), Fault> {
+        let (url, body) = (self.url(&["users", &self.credentials.inbox, "sendMail"]), STANDARD.encode(mime));
+        let answer = self
+            .call(Method::POST, url, |request| {
+                request.header(header::CONTENT_TYPE, "text/plain").body(body.clone())
+            })
+            .await?;
+        match answer.status {
+            200..300 => Ok(()),
+            400 => Err(Fault::Final(answer.in_words())),
+            _ => Err(Fault::Mailbox(answer.in_words())),
+        }
+    }
+
+    pub async fn test(&mut self) -> Result<(), Fault> {
+        (self.token, self.keeper) = (None, None);
+        self.list(None, self.app.clock.now()).await?;
+        // Sending cannot be tried without sending, but a token lists its permissions.
+        let claims =
+            self.token().await?.split('.').nth(1).and_then(|claims| URL_SAFE_NO_PAD.decode(claims).ok());
+        let claims: Value =
+            claims.and_then(|claims| serde_json::from_slice(&claims).ok()).unwrap_or_default();
+        match claims["roles"].as_array() {
+            Some(roles) if !roles.contains(&"Mail.Send".into()) => {
+                Err(Fault::Mailbox(no_permission("Mail.Send")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Answer {
+    fn code(&self) -> &str {
+        self.json["error"]["code"].as_str().unwrap_or("")
+    }
+
+    pub fn in_words(&self) -> String {
+        let message = self.json["error"]["message"].as_str().unwrap_or("");
+        crate::text::tidy_line(&format!("Microsoft answered {} {}. {message}", self.status, self.code()), 300)
+    }
+}
+
+fn below(base: &Url, parts: &[&str]) -> Url {
+    let mut url = base.clone();
+    if let Ok(mut path) = url.path_segments_mut() {
+        path.pop_if_empty().extend(parts);
+    }
+    url
+}
+
+fn no_mailbox(inbox: &str) -> String {
+    format!("There is no such mailbox: the tenant has no {inbox}, or it has no Exchange licence.")
+}
+
+fn no_permission(permission: &str) -> String {
+    format!(
+        "The app lacks the permission {permission} for this mailbox. Add it as an application permission, and grant admin consent."
+    )
+}
+
+/// A short pause is sat out here. A longer one is left to the schedule.
+async fn exchange(request: RequestBuilder) -> Result<Answer, Fault> {
+    let unreachable = |why: String| Fault::Mailbox(format!("Microsoft cannot be reached: {why}."));
+    let mut pause = Duration::ZERO;
+    for _ in 0..3 {
+        tokio::time::sleep(pause).await;
+        let attempt = request.try_clone().ok_or_else(|| Error::internal("a request cannot be repeated"))?;
+        let response = attempt.send().await.map_err(|error| unreachable(outbound::cause(&error)))?;
+        let (status, asked) = (response.status().as_u16(), response.headers().get(header::RETRY_AFTER));
+        if status != 429 && !(status == 503 && asked.is_some()) {
+            let bytes = outbound::body(response, MAX_MESSAGE)
+                .await
+                .map_err(Fault::Passing)?
+                .ok_or_else(Fault::too_large)?;
+            return Ok(Answer { status, json: serde_json::from_slice(&bytes).unwrap_or_default(), bytes });
+        }
+        let asked = asked.and_then(|seconds| {
+            Duration::try_from_secs_f64(seconds.to_str().ok()?.trim().parse().ok()?).ok()
+        });
+        pause = asked.unwrap_or(Duration::from_secs(10)).min(HOUR);
+        if pause > Duration::from_secs(3) {
+            break;
+        }
+    }
+    Err(Fault::Throttled(pause.max(Duration::from_secs(1))))
+}

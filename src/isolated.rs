@@ -1,0 +1,55 @@
+//! Runs work on strangers' files in a process of its own, so that no file can stall or crash the server.
+
+use std::{
+    path::{Path, PathBuf},
+    process::Stdio,
+    time::Duration,
+};
+
+use serde::de::DeserializeOwned;
+use tokio::{io::AsyncWriteExt, process::Command, sync::Semaphore};
+
+use crate::error::{Error, Result};
+
+/// The child's first argument, which is no command of the program's. `cli::isolated` is the child's side.
+pub const ARGUMENT: &str = "--isolated";
+pub const TIME_LIMIT: Duration = Duration::from_secs(60);
+
+pub struct Isolated {
+    program: PathBuf,
+    /// Jobs are limited by their workers. Requests wait for one of these.
+    pub turns: Semaphore,
+}
+
+impl Isolated {
+    /// `program` is `muster`, where that is not the running program.
+    pub fn new(program: Option<PathBuf>) -> Self {
+        // This link still works once an upgrade has replaced the file.
+        let own = Some(Path::new("/proc/self/exe")).filter(|link| link.exists()).map(PathBuf::from);
+        let program = program.or(own).or_else(|| std::env::current_exe().ok()).unwrap_or("muster".into());
+        Self { program, turns: Semaphore::new(2) }
+    }
+
+    /// `None` is the input's fault: the child failed, or ran out of time or memory. An error is the server's.
+    pub async fn run(&self, task: &[&str], input: &[u8]) -> Result<Option<Vec<u8>>> {
+        let mut command = Command::new(&self.program);
+        // The server's own environment holds secrets.
+        let needed = std::env::vars_os().filter(|(name, _)| name == "PATH" || name == "TESSDATA_PREFIX");
+        command.arg(ARGUMENT).args(task).env_clear().envs(needed).kill_on_drop(true);
+        let mut child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .map_err(Error::internal)?;
+        let output = tokio::time::timeout(TIME_LIMIT, async {
+            child.stdin.take()?.write_all(input).await.ok()?;
+            child.wait_with_output().await.ok()
+        });
+        Ok(output.await.ok().flatten().filter(|output| output.status.success()).map(|output| output.stdout))
+    }
+
+    pub async fn json<T: DeserializeOwned>(&self, task: &str, input: &[u8]) -> Result<Option<T>> {
+        Ok(self.run(&[task], input).await?.and_then(|json| serde_json::from_slice(&json).ok()))
+    }
+}
