@@ -12,12 +12,13 @@ use tower_http::{catch_panic::CatchPanicLayer, compression::CompressionLayer, cs
 use crate::{
     access,
     accounts::{
-        pages::{account, entry, proof},
+        pages::{account, entry, factor, proof},
         sessions,
     },
     activity::pages as activity,
     agents::{self, pages as agent},
     api,
+    audit::Hooks,
     checklists::{pages as checklists, runs::pages as runs},
     config::Settings,
     contracts::{
@@ -43,7 +44,9 @@ use crate::{
     overview::pages as overview,
     people::pages as people,
     permissions::pages as permissions,
+    reviews::{pages as reviews, schedule},
     roles::pages as roles,
+    sign_on::pages as sign_on,
     spending::{
         pages as spending,
         settle::{Forget, Lapse},
@@ -53,16 +56,20 @@ use crate::{
     teams::pages as teams,
     tokens::pages as tokens,
     web::{self, Routes, assets, paths::*},
+    webhooks::{delivery, pages as webhooks},
 };
 
 pub async fn open(settings: &Settings) -> Result<App, String> {
-    App::open(settings, |change, unsettled| {
-        Box::pin(async move {
-            periods::before_commit(change, &unsettled.checklists).await?;
-            settle::before_commit(change, unsettled).await
-        })
-    })
-    .await
+    let hooks = Hooks {
+        before_commit: |change, unsettled| {
+            Box::pin(async move {
+                periods::before_commit(change, &unsettled.checklists).await?;
+                settle::before_commit(change, unsettled).await
+            })
+        },
+        after_events: |change, first| Box::pin(delivery::after_events(change, first)),
+    };
+    App::open(settings, hooks).await
 }
 
 /// A request passes the layers from the last line up.
@@ -106,6 +113,9 @@ pub fn worker(app: &App) -> Worker {
         .handling::<agents::sync::Round>()
         .handling::<agents::letters::Letter>()
         .handling::<agents::subscription::Unsubscribe>()
+        .handling::<delivery::Deliver>()
+        .handling::<delivery::Tidy>()
+        .handling::<schedule::StartDue>()
         .handling::<Lapse>()
         .handling::<Forget>()
         .handling::<Tidy>()
@@ -125,6 +135,10 @@ fn open_pages() -> Routes {
         .get(HOME, overview::home)
         .form(SETUP, organizations::setup_form, organizations::set_up)
         .form(LOGIN, entry::login_form, entry::login)
+        .form(LOGIN_CODE, factor::ask, factor::answer)
+        .form(FIND_SIGN_ON, sign_on::find, sign_on::find_by_address)
+        .get(SIGN_ON, sign_on::start)
+        .get(SIGN_ON_CALLBACK, sign_on::callback)
         .post(LOGOUT, entry::logout)
         .form(FORGOT_PASSWORD, entry::forgot_form, entry::forgot)
         .form(RESET_PASSWORD, entry::reset_form, entry::reset)
@@ -138,6 +152,7 @@ fn account_pages() -> Routes {
     Routes::default()
         .form(PROFILE, account::profile, account::update_profile)
         .form(CHANGE_PASSWORD, account::password_form, account::change_password)
+        .form(SECOND_FACTOR, factor::show, factor::change)
         .get(SESSIONS, account::list_sessions)
         .post(END_SESSION, account::end_session)
         .post(END_OTHER_SESSIONS, account::end_other_sessions)
@@ -167,6 +182,14 @@ fn organization_pages() -> Routes {
         .form(PERMISSIONS, permissions::index, permissions::create)
         .form(PERMISSION, permissions::edit, permissions::update)
         .post(DELETE_PERMISSION, permissions::delete)
+        // Other systems
+        .form(SIGN_IN_SETTINGS, sign_on::settings, sign_on::save)
+        .post(REQUIRE_SECOND_FACTOR, sign_on::require_second_factor)
+        .form(WEBHOOKS, webhooks::index, webhooks::create)
+        .form(WEBHOOK, webhooks::show, webhooks::update)
+        .post(REPLACE_WEBHOOK_SECRET, webhooks::replace_secret)
+        .form(DELETE_WEBHOOK, webhooks::confirm_delete, webhooks::delete)
+        .post(RESEND_DELIVERY, webhooks::resend)
         // Teams
         .get(TEAMS, teams::index)
         .form(NEW_TEAM, teams::new, teams::create)
@@ -179,6 +202,8 @@ fn organization_pages() -> Routes {
         .post(RESTORE_PERSON, people::restore)
         .post(PERSON_RANK, people::set_rank)
         .post(ISSUE_RESET_LINK, people::issue_reset_link)
+        .post(RESET_SECOND_FACTOR, people::reset_second_factor)
+        .post(UNLINK, sign_on::unlink)
         .form(NEW_PERSON, people::new, people::create)
         .form(EDIT_PERSON, people::edit, people::update)
         .form(VOUCH, people::confirm_vouch, people::vouch)
@@ -246,6 +271,16 @@ fn team_pages() -> Routes {
         .post(REVOKE_INVITATION, invitations::revoke)
         .get(REQUESTS, onboarding::of_team)
         .form(REQUEST, onboarding::review, onboarding::decide)
+        // Access reviews
+        .form(REVIEWS, reviews::index, reviews::start)
+        .post(REVIEW_SCHEDULE, reviews::set_schedule)
+        .get(REVIEW, reviews::show)
+        .post(DECIDE_LINE, reviews::decide)
+        .post(KEEP_THE_REST, reviews::keep_the_rest)
+        .post(PREVIEW_REVIEW, reviews::preview)
+        .post(APPLY_REVIEW, reviews::apply)
+        .post(CANCEL_REVIEW, reviews::cancel)
+        .get(EXPORT_REVIEW, exports::review)
         // Groups
         .get(GROUPS, groups::index)
         .form(NEW_GROUP, groups::new, groups::create)

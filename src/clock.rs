@@ -50,6 +50,10 @@ impl Instant {
         Duration::from_millis(u64::try_from(self.0 - earlier.0).unwrap_or(0))
     }
 
+    pub fn seconds(self) -> i64 {
+        self.0.div_euclid(1_000)
+    }
+
     /// In UTC.
     pub fn strftime(self, format: &str) -> String {
         self.timestamp().strftime(format).to_string()
@@ -112,6 +116,12 @@ impl Day {
     pub fn plus(self, days: i64) -> Self {
         Self(self.0.saturating_add(jiff::SignedDuration::from_hours(24 * days)))
             .clamp(Self::FIRST, Self::LAST)
+    }
+
+    /// A day that the month lacks becomes its last.
+    pub fn plus_months(self, months: i64) -> Self {
+        let later = jiff::Span::new().try_months(months).and_then(|span| self.0.checked_add(span));
+        later.map_or(Self::LAST, Self).min(Self::LAST)
     }
 
     pub fn days_since(self, earlier: Self) -> i64 {

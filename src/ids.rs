@@ -4,6 +4,7 @@ crate::db::ids!(
     AgentId,
     ChecklistId,
     ContractId,
+    DeliveryId,
     DepartmentId,
     DocumentId,
     GroupId,
@@ -16,6 +17,7 @@ crate::db::ids!(
     OrganizationId,
     PermissionId,
     RequestId,
+    ReviewId,
     RoleId,
     RunId,
     ServiceId,
@@ -24,6 +26,7 @@ crate::db::ids!(
     TeamId,
     TokenId,
     UserId,
+    WebhookId,
     ZoneId
 );
 

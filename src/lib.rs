@@ -40,8 +40,11 @@ mod outbound;
 mod overview;
 mod people;
 mod permissions;
+mod provisioning;
+mod reviews;
 mod roles;
 mod secrets;
+mod sign_on;
 mod spending;
 mod state;
 mod tasks;
@@ -49,6 +52,7 @@ mod teams;
 mod text;
 mod tokens;
 mod web;
+mod webhooks;
 
 pub use cli::run;
 #[doc(hidden)]

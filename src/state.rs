@@ -6,7 +6,7 @@ use tokio::sync::Notify;
 use url::Url;
 
 use crate::{
-    audit::BeforeCommit,
+    audit::Hooks,
     clock::Clock,
     config::Settings,
     db::{Conn, Db, Sql},
@@ -30,7 +30,7 @@ pub struct Shared {
     pub base_url: String,
     /// Rung after a commit that queued a job, so that it need not wait for the next poll.
     pub job_queued: Notify,
-    pub before_commit: BeforeCommit,
+    pub hooks: Hooks,
     pub rate_limit: RateLimit,
     pub till: Till,
     pub isolated: Isolated,
@@ -46,7 +46,7 @@ pub struct Microsoft {
 
 impl App {
     /// Checks the settings, then opens and migrates the database. An error is one plain line.
-    pub async fn open(settings: &Settings, before_commit: BeforeCommit) -> Result<Self, String> {
+    pub async fn open(settings: &Settings, hooks: Hooks) -> Result<Self, String> {
         let (base_url, from) = (settings.base_url()?, settings.mail_from()?);
         let mailer = settings.smtp_url().map(|url| Mailer::new(url, from)).transpose()?;
         let (postgres, key) = (settings.postgres_url()?, settings.secret_key()?);
@@ -71,7 +71,7 @@ impl App {
         Ok(Self(Arc::new(Shared {
             db,
             clock: Clock::default(),
-            before_commit,
+            hooks,
             rate_limit,
             till: Till::default(),
             isolated: Isolated::new(settings.program.clone()),

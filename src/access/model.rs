@@ -137,6 +137,7 @@ words! {
         Added = "added" "Added",
         Invited = "invited" "Invited",
         Imported = "imported" "Imported",
+        Provisioned = "provisioned" "Provisioned",
         Requested = "requested" "Asked to join",
         Rule = "rule" "Joined by rule",
         Seat = "seat" "Through another team",

@@ -302,6 +302,23 @@ impl Provisioner {
         }
         Superuser::check(caller, organization).map(Self)
     }
+
+    pub async fn begin_provisioning(&self) -> Result<(Change, Self)> {
+        self.0.begin().await.map(|(change, organization)| (change, Self(organization)))
+    }
+
+    /// A provider's groups are teams, so SCIM lets it make them, and run those that are not the site team.
+    pub async fn as_creator(&self, conn: &mut Conn) -> Result<TeamCreator> {
+        let standing = Standing::manager(&queries::team(conn, TeamKey::SiteOf(self.id)).await?);
+        Ok(TeamCreator { caller: self.caller.clone(), organization: self.organization.clone(), standing })
+    }
+
+    pub async fn as_admin_of<N: Need>(&self, conn: &mut Conn, id: TeamId) -> Result<Permitted<N>> {
+        match self.in_team(conn, id).await? {
+            team if team.is_site() || team.deleted_at.is_some() => Err(Error::NotFound),
+            team => Ok(Permitted(Arc::new(team), PhantomData)),
+        }
+    }
 }
 
 impl Deref for Provisioner {

@@ -436,3 +436,11 @@ pub async fn admins(conn: &mut Conn, team: &Team) -> Result<Vec<User>> {
     }
     Ok(admins.into_iter().map(|(user, _)| user).collect())
 }
+
+/// Whom to tell when a team needs seeing to.
+pub async fn admins_or_superusers(conn: &mut Conn, team: &Team) -> Result<Vec<User>> {
+    match admins(conn, team).await? {
+        none if none.is_empty() => superusers(conn, team.organization_id).await,
+        admins => Ok(admins),
+    }
+}

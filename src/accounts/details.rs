@@ -50,17 +50,40 @@ impl Details {
     }
 
     /// Puts the address and phone in their stored form, and makes a name if there is none.
-    pub fn check(mut self) -> Result<Self> {
+    pub fn check(self) -> Result<Self> {
+        self.check_with(false)
+    }
+
+    /// For someone who may be known by their username alone, as an identity provider can have it.
+    pub fn check_known_somehow(self) -> Result<Self> {
+        self.check_with(true)
+    }
+
+    /// What SCIM's `userName` is looked up by.
+    pub fn username_key(&self) -> String {
+        [&self.username, &self.email, &self.phone]
+            .into_iter()
+            .find(|name| !name.is_empty())
+            .map(|name| name.to_lowercase())
+            .unwrap_or_default()
+    }
+
+    fn check_with(mut self, username_will_do: bool) -> Result<Self> {
         let mut problems = Problems::of(&self);
         let email = problems.take("email", text::optional(&self.email, text::email));
         let phone = problems.take("phone", text::optional(&self.phone, text::phone));
-        if (&email, &phone) == (&Some(None), &Some(None)) {
+        if (&email, &phone) == (&Some(None), &Some(None)) && (!username_will_do || self.username.is_empty()) {
             problems.add("email", "Enter an e-mail address or a phone number.");
         }
         let (email, phone) = problems.finish_with(email.zip(phone))?;
         (self.email, self.phone) = (email.unwrap_or_default(), phone.unwrap_or_default());
-        let made =
-            [self.name.clone(), self.full_name(), text::name_from_email(&self.email), self.phone.clone()];
+        let made = [
+            self.name.clone(),
+            self.full_name(),
+            text::name_from_email(&self.email),
+            self.username.clone(),
+            self.phone.clone(),
+        ];
         self.name =
             made.into_iter().find(|name| !name.is_empty()).unwrap_or_default().chars().take(100).collect();
         Ok(self)
@@ -99,6 +122,7 @@ impl Details {
             username,
             external_id,
             self.department,
+            self.username_key(),
         )
     }
 }
@@ -136,10 +160,10 @@ pub async fn create_all(change: &mut Change, new: &[NewUser<'_>]) -> Result<Vec<
     });
     let insert = sql!(
         "insert into users (organization_id, created_at, name, name_key, search, given_name, family_name, email, phone,
-                            username, external_id, department_id, uuid, state, email_verified, rank, password_hash)
+                            username, external_id, department_id, username_key, uuid, state, email_verified, rank, password_hash)
          select $1, $now, value -> 0 ->> 0, value -> 0 ->> 1, value -> 0 ->> 2, value -> 0 ->> 3, value -> 0 ->> 4,
                 value -> 0 ->> 5, value -> 0 ->> 6, value -> 0 ->> 7, value -> 0 ->> 8, cast(value -> 0 ->> 9 as bigint),
-                value ->> 1, value ->> 2, cast(value ->> 3 as bigint), value ->> 4, value ->> 5
+                value -> 0 ->> 10, value ->> 1, value ->> 2, cast(value ->> 3 as bigint), value ->> 4, value ->> 5
          from $2:rows where true on conflict (email) do nothing returning id",
         change.organization_id,
         Json(rows.collect::<Vec<_>>()),
@@ -159,7 +183,7 @@ pub async fn update_all(change: &mut Change, people: &[(UserId, &Details)]) -> R
     let update = sql!(
         "update users set name = r.v ->> 0, name_key = r.v ->> 1, search = r.v ->> 2, given_name = r.v ->> 3,
              family_name = r.v ->> 4, email = r.v ->> 5, phone = r.v ->> 6, username = r.v ->> 7, external_id = r.v ->> 8,
-             department_id = cast(r.v ->> 9 as bigint), version = version + 1,
+             department_id = cast(r.v ->> 9 as bigint), username_key = r.v ->> 10, version = version + 1,
              email_verified = case when email = r.v ->> 5 then email_verified else 0 end
          from (select value -> 0 as v, cast(value ->> 1 as bigint) as user_id from $1:rows) r where users.id = r.user_id",
         rows

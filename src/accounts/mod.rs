@@ -1,6 +1,7 @@
 //! Accounts: making one, signing in, and a person's own profile and password.
 
 mod details;
+pub mod factors;
 pub mod pages;
 mod passwords;
 pub mod proofs;
@@ -119,6 +120,22 @@ pub async fn set_password(change: &mut Change, user: &User, hash: &PasswordHash)
 pub async fn sign_out_everywhere(change: &mut Change, user: UserId) -> Result<()> {
     queries::delete_tokens(change, user).await?;
     queries::void_credentials(change, user).await
+}
+
+/// Someone's word, other than their own, that `person` has their address. If it was not verified before,
+/// whoever made their credentials may not be its owner, so those go.
+pub async fn prove_address(change: &mut Change, person: &User) -> Result<()> {
+    if !person.email_verified && change.author_id() != Some(person.id) {
+        sign_out_everywhere(change, person.id).await?;
+        drop_credentials(change, person.id).await?;
+    }
+    mark_verified(change, person.id).await
+}
+
+/// Their password, their second factor, and any link to a provider.
+pub async fn drop_credentials(change: &mut Change, user: UserId) -> Result<()> {
+    queries::drop_credentials(change, user).await?;
+    factors::forget(change, user).await
 }
 
 /// The caller must also drop earlier credentials, unless this very user proved it while signed in.

@@ -164,11 +164,7 @@ pub async fn vouch(organization: &Superuser, id: UserId) -> Result<User> {
     if person.email_verified || person.email.is_none() {
         return Err(Error::rule("nothing_to_verify", format!("{} has no unverified address.", person.name)));
     }
-    if organization.caller.user_id() != Some(id) {
-        super::sign_out_everywhere(&mut change, id).await?;
-        sql!("update users set password_hash = null where id = $1", id).run(&mut change).await?;
-    }
-    mark_verified(&mut change, id).await?;
+    super::prove_address(&mut change, &person).await?;
     change.record(
         Event::new(Area::Person, "address_verified", format!("vouched for the address of {}", person.name))
             .person(id),

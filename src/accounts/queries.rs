@@ -112,3 +112,8 @@ pub(super) async fn delete_tokens(conn: &mut Conn, user: UserId) -> Result<()> {
     sql!("delete from tokens where user_id = $1", user).run(conn).await?;
     Ok(())
 }
+
+pub(super) async fn drop_credentials(conn: &mut Conn, user: UserId) -> Result<()> {
+    sql!("update users set password_hash = null where id = $1", user).run(conn).await?;
+    sql!("delete from identities where user_id = $1", user).run(conn).await.map(drop)
+}

@@ -27,8 +27,8 @@ use super::{Credentials, throttle};
 use crate::{
     access::{Caller, SignedIn, User, queries::USER_COLUMNS},
     audit::{Area, Event, Via},
-    clock::{DAY, Instant},
-    db::{Json, Page, Window, sql},
+    clock::{DAY, Instant, MINUTE},
+    db::{Flag, Json, Page, Window, sql},
     error::{Error, Result},
     ids::{SessionId, UserId},
     secrets,
@@ -43,7 +43,33 @@ const LOGIN_KEY: &str = "login";
 
 pub type Auth = axum_login::AuthSession<Store>;
 
-/// Puts a [`Caller`] on the request if its cookie names a live session.
+/// What stands between a session and its user's pages.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Hold {
+    /// They have a second factor, and have not given its code.
+    Code,
+    /// Their organisation requires one, and they have none.
+    Enrolment,
+}
+
+/// On a request instead of a [`Caller`], so that to all but the pages that lift the hold it is signed out.
+#[derive(Clone)]
+pub struct Held {
+    pub user: SignedIn,
+    pub hold: Hold,
+}
+
+/// What a session has shown besides, or instead of, a password.
+#[derive(Clone, Copy, Default, FromRow)]
+struct Shown {
+    #[sqlx(try_from = "Flag")]
+    by_provider: bool,
+    #[sqlx(try_from = "Flag")]
+    with_second_factor: bool,
+}
+
+/// Puts a [`Caller`] on the request if its cookie names a live session. Every way of signing in ends
+/// in a session, and every session is judged here, so none can get round what the organisation requires.
 ///
 /// The layers are made for each request, around a [`Store`] of its own. That lets the store read
 /// the session and its user in one statement, and report a database failure as what it is.
@@ -56,6 +82,7 @@ pub async fn identify(State(app): State<App>, client: Client, request: Request, 
         app: app.clone(),
         client,
         loaded: OnceLock::new(),
+        shown: Mutex::default(),
         failure: Mutex::new(None),
     }));
     let sessions = SessionManagerLayer::new(store.clone())
@@ -70,7 +97,11 @@ pub async fn identify(State(app): State<App>, client: Client, request: Request, 
             if let Some(auth) = request.extensions().get::<Auth>().cloned()
                 && let Some(account) = auth.user().await
             {
-                request.extensions_mut().insert(Caller::of_user(&app, account.user, Via::Web));
+                let caller = Caller::of_user(&app, account.user, Via::Web);
+                match (account.hold, SignedIn::check(&caller)) {
+                    (Some(hold), Ok(user)) => drop(request.extensions_mut().insert(Held { user, hold })),
+                    _ => drop(request.extensions_mut().insert(caller)),
+                }
             }
             Ok::<_, std::convert::Infallible>(next.run(request).await)
         }
@@ -81,14 +112,47 @@ pub async fn identify(State(app): State<App>, client: Client, request: Request, 
     failure.map_or(response, IntoResponse::into_response)
 }
 
+pub async fn is_sign_on_offered(app: &App) -> Result<bool> {
+    sql!("select 1 from sign_on_providers where enabled = 1").exists(&mut app.read().await?).await
+}
+
 /// Checks a password and, if it is right, starts a session.
 pub async fn sign_in(auth: &Auth, credentials: Credentials) -> Result<()> {
     let account = auth.authenticate(credentials).await?.ok_or(Error::SignedOut)?;
+    let required = sql!(
+        "select 1 from organizations where id = $1 and requires_sign_on = 1",
+        account.user.organization.id
+    );
+    if !account.user.is_operator() && required.exists(&mut auth.backend().0.app.read().await?).await? {
+        return Err(Error::Forbidden(
+            "Your organisation signs in with single sign-on, and not with passwords.".into(),
+        ));
+    }
     start(auth, Arc::unwrap_or_clone(account.user)).await
 }
 
 /// Signs `user` in under a new session id, whoever was signed in before.
 pub async fn start(auth: &Auth, user: User) -> Result<()> {
+    start_having(auth, user, |_| Shown::default()).await
+}
+
+pub async fn start_by_provider(auth: &Auth, user: User) -> Result<()> {
+    start_having(auth, user, |_| Shown { by_provider: true, with_second_factor: false }).await
+}
+
+/// A new session id for the same person, who has perhaps just given a code.
+pub async fn restart(auth: &Auth, user: User, gave_code: bool) -> Result<()> {
+    start_having(auth, user, |shown| Shown {
+        with_second_factor: shown.with_second_factor || gave_code,
+        ..shown
+    })
+    .await
+}
+
+async fn start_having(auth: &Auth, user: User, shown: impl FnOnce(Shown) -> Shown) -> Result<()> {
+    if let Ok(mut so_far) = auth.backend().0.shown.lock() {
+        *so_far = shown(*so_far);
+    }
     auth.logout().await?;
     Ok(auth.login(&Account::of(user)).await?)
 }
@@ -146,11 +210,12 @@ fn stored(id: &Id) -> String {
 pub struct Account {
     user: Arc<User>,
     credentials_version: String,
+    hold: Option<Hold>,
 }
 
 impl Account {
     fn of(user: User) -> Self {
-        Self { credentials_version: user.credentials_version.to_string(), user: Arc::new(user) }
+        Self { credentials_version: user.credentials_version.to_string(), user: Arc::new(user), hold: None }
     }
 }
 
@@ -174,6 +239,7 @@ struct Visit {
     app: App,
     client: Client,
     loaded: OnceLock<Account>,
+    shown: Mutex<Shown>,
     failure: Mutex<Option<Error>>,
 }
 
@@ -212,7 +278,7 @@ impl SessionStore for Store {
             stored(&record.id),
             Json(&record.data)
         );
-        self.noting(self.write(update).await)
+        self.noting(self.0.app.store(update).await)
     }
 
     async fn load(&self, id: &Id) -> session_store::Result<Option<Record>> {
@@ -220,7 +286,7 @@ impl SessionStore for Store {
     }
 
     async fn delete(&self, id: &Id) -> session_store::Result<()> {
-        self.noting(self.write(sql!("delete from sessions where token_hash = $1", stored(id))).await)
+        self.noting(self.0.app.store(sql!("delete from sessions where token_hash = $1", stored(id))).await)
     }
 }
 
@@ -231,15 +297,28 @@ impl Store {
             #[sqlx(flatten)]
             user: User,
             data: Json<std::collections::HashMap<String, serde_json::Value>>,
+            #[sqlx(flatten)]
+            shown: Shown,
+            /// 1 for a code, 2 for enrolment.
+            hold: Option<i64>,
         }
-        let row = sql!("select s.data, ", stored(id)).push(USER_COLUMNS).push(
+        let row = sql!(
+            "select s.data, s.by_provider, s.with_second_factor,
+             case when u.sealed_totp is not null then nullif(1, s.with_second_factor) when o.requires_second_factor = 1 then 2 end as hold, ",
+            stored(id)
+        ).push(USER_COLUMNS).push(
             " from sessions s join users u on u.id = s.user_id join organizations o on o.id = u.organization_id
-              where s.token_hash = $1 and s.expires_at > $now and u.state = 'active'",
+              where s.token_hash = $1 and s.expires_at > $now and u.state = 'active'
+              and case when u.rank = 'operator' then s.by_provider = 0 else s.by_provider >= o.requires_sign_on end",
         );
-        let Some(Row { user, data }) = row.optional(&mut self.0.app.read().await?).await? else {
+        let Some(Row { user, data, shown, hold }) = row.optional(&mut self.0.app.read().await?).await? else {
             return Ok(None);
         };
-        self.0.loaded.get_or_init(|| Account::of(user));
+        let hold = hold.map(|hold| if hold == 1 { Hold::Code } else { Hold::Enrolment });
+        self.0.loaded.get_or_init(|| Account { hold, ..Account::of(user) });
+        if let Ok(mut so_far) = self.0.shown.lock() {
+            *so_far = shown;
+        }
         // The row's own expiry, by our clock, is the one that counts.
         let expiry_date = time::OffsetDateTime::now_utc() + COOKIE_LIFETIME;
         Ok(Some(Record { id: *id, data: data.0, expiry_date }))
@@ -249,32 +328,34 @@ impl Store {
         let login = record.data.get(LOGIN_KEY).ok_or_else(|| Error::internal("a session has no user"))?;
         let user: UserId = serde_json::from_value(login["user_id"].clone())?;
         let (client, mut conn) = (&self.0.client, self.0.app.write().await?);
-        let email: Option<String> = sql!(
-            "update users set last_sign_in_at = $now, sign_in_count = sign_in_count + 1 where id = $1 returning email",
-            user
-        )
-        .value(&mut conn)
-        .await?;
+        let shown = self.0.shown.lock().map(|shown| *shown).unwrap_or_default();
+        let account =
+            sql!("select email, cast(sealed_totp is not null as integer) from users where id = $1", user);
+        let (email, has_factor): (Option<String>, i64) = account.one(&mut conn).await?;
+        let is_complete = has_factor == 0 || shown.with_second_factor;
+        if is_complete {
+            sql!(
+                "update users set last_sign_in_at = $now, sign_in_count = sign_in_count + 1 where id = $1",
+                user
+            )
+            .run(&mut conn)
+            .await?;
+        }
         sql!("delete from sessions where user_id = $1 and expires_at <= $now", user).run(&mut conn).await?;
         sql!(
-            "insert into sessions (token_hash, user_id, data, user_agent, address, created_at, expires_at)
-             values ($1, $2, $3, $4, $5, $now, $6)",
+            "insert into sessions (token_hash, user_id, data, user_agent, address, created_at, expires_at, by_provider, with_second_factor)
+             values ($1, $2, $3, $4, $5, $now, $6, $7, $8)",
             stored(&record.id),
             user,
             Json(&record.data),
             client.user_agent,
             client.address,
-            conn.now + LIFETIME,
+            conn.now + if is_complete { LIFETIME } else { 10 * MINUTE },
+ shown.by_provider, shown.with_second_factor,
         )
         .run(&mut conn)
         .await?;
         throttle::forgive(&mut conn, email.as_deref().unwrap_or("")).await?;
-        conn.commit().await
-    }
-
-    async fn write(&self, statement: crate::db::Sql) -> Result<()> {
-        let mut conn = self.0.app.write().await?;
-        statement.run(&mut conn).await?;
         conn.commit().await
     }
 

@@ -5,9 +5,10 @@
 use std::time::Duration;
 
 use crate::{
-    clock::{HOUR, Instant, MINUTE},
+    clock::{DAY, HOUR, Instant, MINUTE},
     db::{Conn, sql},
     error::{Error, Result},
+    ids::UserId,
     secrets,
     state::App,
 };
@@ -26,6 +27,21 @@ pub async fn sign_in(app: &App, email: &str, client: &str) -> Result<()> {
     count(&mut conn, &format!("{address} {client}"), SIGN_INS_PER_CLIENT, SIGN_IN_WINDOW).await?;
     count(&mut conn, &format!("{address} all"), SIGN_INS_PER_ADDRESS, SIGN_IN_WINDOW).await?;
     conn.commit().await
+}
+
+/// Six digits are soon guessed, so a day has a limit too. Signing in with the password clears neither.
+pub async fn second_factor(app: &App, user: UserId) -> Result<()> {
+    let mut conn = app.write().await?;
+    count(&mut conn, &format!("code {user}"), 5, 5 * MINUTE).await?;
+    count(&mut conn, &format!("codes {user}"), 30, DAY).await?;
+    conn.commit().await
+}
+
+pub async fn forgive_second_factor(conn: &mut Conn, user: UserId) -> Result<()> {
+    sql!("delete from throttles where key_hash in ($1, $2)", format!("code {user}"), format!("codes {user}"))
+        .run(conn)
+        .await
+        .map(drop)
 }
 
 /// For mail that anyone can cause to be sent.

@@ -12,7 +12,7 @@ use axum::{
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::superset;
+use super::{scim, superset};
 use crate::{error::Error, web::paths};
 
 /// An RFC 9457 problem document.
@@ -23,7 +23,7 @@ pub struct Problem {
     title: &'static str,
     status: u16,
     /// Stable, such as `team_full`.
-    code: &'static str,
+    pub code: &'static str,
     /// For people to read.
     pub detail: String,
     /// Messages by field, for a bad value.
@@ -33,10 +33,11 @@ pub struct Problem {
 pub async fn explain(request: Request, next: Next) -> Response {
     let path = request.uri().path();
     let (is_api, is_superset) = (
-        ["/api/", "/v1/", "/1.0/", "/2.0/"].iter().any(|root| path.starts_with(root))
+        ["/api/", "/v1/", "/1.0/", "/2.0/", paths::SCIM].iter().any(|root| path.starts_with(root))
             && path != paths::API_DOCS,
         path.starts_with(superset::ROOT),
     );
+    let is_scim = path.starts_with(paths::SCIM);
     let response = next.run(request).await;
     // A decline is an answer, with a document of its own.
     if !is_api || matches!(response.status().as_u16(), ..400 | 402) {
@@ -48,6 +49,10 @@ pub async fn explain(request: Request, next: Next) -> Response {
     let (content_type, body) = if is_superset {
         parts.status = superset::status(parts.status);
         ("application/json", serde_json::to_vec(&superset::Failure::of(problem)))
+    } else if is_scim {
+        let document;
+        (parts.status, document) = scim::failure(parts.status, &problem);
+        (scim::MEDIA_TYPE, serde_json::to_vec(&document))
     } else {
         ("application/problem+json", serde_json::to_vec(&problem))
     };

@@ -6,6 +6,7 @@ mod gate;
 mod main;
 mod openapi;
 pub mod reference;
+mod scim;
 mod superset;
 mod wire;
 
@@ -23,7 +24,7 @@ use crate::{
 };
 
 fn all() -> Api {
-    main::routes().merge(superset::routes()).merge(corporate::routes())
+    main::routes().merge(superset::routes()).merge(corporate::routes()).merge(scim::routes())
 }
 
 pub fn routes(app: &App) -> Routes {

@@ -54,9 +54,14 @@ impl Api {
         Self { routes: self.routes.on(method, path, handler), ..self }
     }
 
+    pub fn undescribed<T: 'static>(self, route: &'static str, handler: impl Handler<T, App>) -> Self {
+        let (method, path) = route.split_once(' ').expect("a route is a method and a path");
+        Self { routes: self.routes.on(method, path, handler), ..self }
+    }
+
     /// How the route that was added last takes its body.
     pub fn taking(mut self, intake: Intake) -> Self {
-        self.intakes.extend(self.described.last().map(|route| (route.path, intake)));
+        self.intakes.extend(self.routes.listed.last().map(|(_, path)| (*path, intake)));
         self
     }
 

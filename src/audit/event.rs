@@ -22,6 +22,7 @@ words! {
         Member = "member" "Members",
         Invitation = "invitation" "Invitations",
         Request = "request" "Requests",
+        Review = "review" "Access reviews",
         Group = "group" "Groups",
         Role = "role" "Roles",
         Checklist = "checklist" "Checklists",
@@ -34,6 +35,7 @@ words! {
         Person = "person" "People",
         Department = "department" "Departments",
         Token = "token" "API tokens",
+        Webhook = "webhook" "Webhooks",
         Organization = "organization" "Organisation",
     }
 }

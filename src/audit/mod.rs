@@ -11,6 +11,7 @@ use std::{
 
 pub use self::event::{Area, Event, Facts, Via};
 use crate::{
+    clock::Instant,
     db::{Conn, Json, sql},
     error::Result,
     ids::{ChecklistId, OrganizationId, TeamId, UserId},
@@ -44,10 +45,15 @@ pub struct Unsettled {
     pub checklists: Vec<(TeamId, ChecklistId)>,
 }
 
-/// Runs inside every change, just before it commits. Groups and contracts keep themselves in step
-/// through this, so that no way in can forget them and no feature need import them.
-pub type BeforeCommit =
-    for<'a> fn(&'a mut Change, Unsettled) -> Pin<Box<dyn Future<Output = Result<()>> + Send + 'a>>;
+pub type Work<'a> = Pin<Box<dyn Future<Output = Result<()>> + Send + 'a>>;
+
+/// What runs inside every change. Groups, contracts and webhooks keep themselves in step through
+/// these, so that no way in can forget them and no feature need import them.
+pub struct Hooks {
+    pub before_commit: for<'a> fn(&'a mut Change, Unsettled) -> Work<'a>,
+    /// It is given the id of the change's first event.
+    pub after_events: for<'a> fn(&'a mut Change, i64) -> Work<'a>,
+}
 
 /// An open transaction that holds its organisation's lock, so whatever it reads stays true until
 /// it ends. Get one from a proof's `begin`. Dropping it undoes everything.
@@ -97,15 +103,19 @@ impl Change {
     }
 
     pub async fn queue(&mut self, job: &impl Job) -> Result<()> {
+        self.queue_for(self.now, job).await
+    }
+
+    pub async fn queue_for(&mut self, at: Instant, job: &impl Job) -> Result<()> {
         self.queued_a_job = true;
-        jobs::queue(&self.app, &mut self.conn, job).await
+        jobs::queue_for(&self.app, &mut self.conn, at, job).await
     }
 
     /// Lets rules act on what has changed so far. Committing does this too.
     pub async fn settle(&mut self) -> Result<()> {
         let unsettled = std::mem::take(&mut self.unsettled);
         if unsettled.everyone || !unsettled.people.is_empty() || !unsettled.checklists.is_empty() {
-            (self.app.before_commit)(self, unsettled).await?;
+            (self.app.hooks.before_commit)(self, unsettled).await?;
             // What the rules did themselves is settled already.
             self.unsettled = Unsettled::default();
         }
@@ -121,7 +131,9 @@ impl Change {
         if self.rehearsal.is_some() {
             return Ok(());
         }
-        self.write_events().await?;
+        if let Some(first) = self.write_events().await? {
+            (self.app.hooks.after_events)(&mut self, first).await?;
+        }
         self.conn.commit().await?;
         if self.queued_a_job {
             self.app.job_queued.notify_waiters();
@@ -129,7 +141,9 @@ impl Change {
         Ok(())
     }
 
-    async fn write_events(&mut self) -> Result<()> {
+    /// Returns the first one's id.
+    async fn write_events(&mut self) -> Result<Option<i64>> {
+        let mut first = None;
         for events in self.events.chunks(1_000) {
             let mut rows = Vec::new();
             for Event { team_id, area, action, person_id, summary, differences } in events {
@@ -137,22 +151,23 @@ impl Change {
                 rows.push((secrets::uuid(), team_id, area, action, person_id, summary, differences));
             }
             let Author { id, name, via } = &self.author;
-            sql!(
+            let ids: Vec<i64> = sql!(
                 "insert into events (organization_id, actor_id, actor_name, via, created_at,
                                      uuid, team_id, area, action, person_id, summary, differences)
                  select $1, $2, $3, $4, $now, value ->> 0, cast(value ->> 1 as bigint), value ->> 2,
                         value ->> 3, cast(value ->> 4 as bigint), value ->> 5, value ->> 6
-                 from $5:rows",
+                 from $5:rows returning id",
                 self.organization_id,
                 id,
                 name,
                 via,
                 Json(rows),
             )
-            .run(&mut self.conn)
+            .column(&mut self.conn)
             .await?;
+            first = first.or(ids.into_iter().min());
         }
-        Ok(())
+        Ok(first)
     }
 }
 

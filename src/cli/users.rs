@@ -5,10 +5,10 @@ use clap::{Args, Subcommand};
 use super::{Failure, Outcome};
 use crate::{
     access::{self, Caller, SignedIn, Superuser, User},
-    accounts::{PasswordHash, resets},
+    accounts::{PasswordHash, factors, resets},
     audit::Via,
     organizations::{self, SetupInput},
-    secrets,
+    secrets, sign_on,
     state::App,
     text,
     tokens::{self, Owner, TokenInput},
@@ -68,16 +68,47 @@ pub enum UserCommand {
         #[arg(long)]
         password_stdin: bool,
     },
+    /// Remove someone's second factor, and end their sessions
+    ResetSecondFactor {
+        /// Their address
+        #[arg(long, value_name = "ADDR")]
+        email: String,
+    },
+    /// Let passwords work again in someone's organisation, if single sign-on is compulsory there
+    AllowPasswords {
+        /// Their address
+        #[arg(long, value_name = "ADDR")]
+        email: String,
+    },
 }
 
 impl UserCommand {
     pub async fn run(self, app: &App) -> Outcome {
-        let Self::ResetPassword { email, password_stdin } = self;
-        let user = find_user(app, &email).await?;
+        let (Self::ResetPassword { email, .. }
+        | Self::ResetSecondFactor { email }
+        | Self::AllowPasswords { email }) = &self;
+        let user = find_user(app, email).await?;
+        let organization = Superuser::check(&command_line(app), user.organization.clone())?;
+        match self {
+            Self::ResetPassword { password_stdin, .. } => {
+                return Self::reset_password(&organization, &user, password_stdin).await;
+            }
+            Self::ResetSecondFactor { .. } => println!(
+                "{} has no second factor now.",
+                factors::reset(&organization, user.id).await?.address()
+            ),
+            Self::AllowPasswords { .. } => {
+                let how = if sign_on::make_optional(&organization).await? { "no longer" } else { "not" };
+                println!("Single sign-on is {how} compulsory in {}.", organization.name);
+            }
+        }
+        Ok(())
+    }
+
+    async fn reset_password(organization: &Superuser, user: &User, password_stdin: bool) -> Outcome {
         let password = if password_stdin { read_password()? } else { secrets::token()[..20].into() };
         let hash = PasswordHash::new("password", password.clone()).await?;
-        resets::force(&Superuser::check(&command_line(app), user.organization.clone())?, user.id, &hash)
-            .await?;
+        resets::force(organization, user.id, &hash).await?;
         eprintln!("{} has a new password, and their sessions have ended.", user.address());
         if !user.is_active() {
             eprintln!("They are {}, and cannot sign in until a superuser restores them.", user.state);

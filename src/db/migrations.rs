@@ -20,7 +20,7 @@ macro_rules! migrations {
 
 /// In order. A released migration is never edited: its checksum is in every database.
 const MIGRATIONS: &[(&str, &str, &str)] =
-    migrations!["0001_foundation", "0002_spending", "0003_contracts", "0004_agents"];
+    migrations!["0001_foundation", "0002_spending", "0003_contracts", "0004_agents", "0005_company"];
 
 pub(super) async fn run(conn: &mut AnyConnection, engine: Engine) -> Result<(), String> {
     let migrations = MIGRATIONS.iter().zip(1..).map(|(&(name, sqlite, postgres), version)| {

@@ -110,6 +110,7 @@ pub async fn fill(app: &App, size: &Size) -> Result<String> {
     work::add(&company).await?;
     vendors::add(&company, size.contracts as usize).await?;
     company.recent_changes().await?;
+    work::review(&company).await?;
     structure::ask(&company).await?;
     app.clock.set(today);
     crowd::add(&company, size.users as usize, size.teams.unwrap_or(size.users.div_ceil(100)) as usize)

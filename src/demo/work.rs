@@ -1,4 +1,4 @@
-//! The sample company's checklists and runs.
+//! The sample company's checklists, runs and access review.
 
 use super::{Company, address};
 use crate::{
@@ -8,6 +8,7 @@ use crate::{
     },
     clock::DAY,
     error::Result,
+    reviews,
 };
 
 /// A title that starts with `!` is required; notes follow a `|`.
@@ -82,6 +83,17 @@ pub async fn add(company: &Company) -> Result<()> {
         if ticked as usize == CHECKLISTS[checklist].2.len() {
             runs::set_finished(&team, run, true).await?;
         }
+    }
+    Ok(())
+}
+
+/// A review that is half done.
+pub async fn review(company: &Company) -> Result<()> {
+    let team = company.acting("amara", "facilities").await?;
+    reviews::schedule::set(&team, "6").await?;
+    let id = reviews::start(&team).await?;
+    for (person, choice) in [("ana", "keep"), ("hana", "keep"), ("jack", "role:VIEWER"), ("zoe", "remove")] {
+        reviews::decide(&team, id, company.people[person].id, choice).await?;
     }
     Ok(())
 }

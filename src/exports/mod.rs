@@ -19,6 +19,7 @@ use crate::{
     explanations::Words,
     ids::{TeamId, UserId},
     limits::Keeper,
+    reviews::{self, Review, Reviewer},
     spending::ledger::{self, LedgerFilter},
     state::App,
 };
@@ -42,6 +43,7 @@ enum List {
     Members(TeamId),
     Activity(Box<Scope>, ActivityFilter),
     Access,
+    Review(Review, String),
     Contracts(Viewer, ContractFilter),
     Ledger(Box<Keeper>, LedgerFilter),
 }
@@ -81,6 +83,10 @@ impl Export {
         Self::of(&team.caller.app, &team.organization, List::Contracts(team.clone(), filter))
     }
 
+    pub fn review(team: &Reviewer, review: Review) -> Self {
+        Self::of(&team.caller.app, &team.organization, List::Review(review, team.name.clone()))
+    }
+
     fn of(app: &App, organization: &Organization, list: List) -> Self {
         Self { app: app.clone(), organization: organization.clone(), list, after: None }
     }
@@ -107,6 +113,14 @@ impl Export {
                 "Vendor,Contact,Checklist,Status,Cover ends,Failed requirements",
                 board::after(conn, team, filter, after).await?.into_iter().map(contract_row).collect(),
             ),
+            List::Review(review, team) => (
+                "Team,Review started,Review is,Ended by,Ended,Name,Email,Role,How,Other roles,Last sign-in,Decision,New role,Decided by,Decided,Outcome",
+                reviews::lines_after(conn, review, after)
+                    .await?
+                    .into_iter()
+                    .map(|line| self.review_row(team, review, line))
+                    .collect(),
+            ),
             List::Access => ("Name,Email,Team,Permissions,Granted", self.read_access(conn, after).await?),
         };
         let start = if self.after.is_none() { format!("\u{feff}{header}\r\n") } else { String::new() };
@@ -123,6 +137,32 @@ impl Export {
             .map_err(Error::internal)?;
         }
         csv.into_inner().map_err(|error| Error::internal(error.to_string()))
+    }
+
+    fn review_row(&self, team: &str, review: &Review, line: reviews::Line) -> (i64, Vec<String>) {
+        let time =
+            |at: Option<Instant>| at.map(|at| self.organization.time_zone.sortable(&at)).unwrap_or_default();
+        let whole = [
+            team.into(),
+            time(Some(review.started_at)),
+            review.state.label().into(),
+            review.ended_by.clone().unwrap_or_default(),
+            time(review.ended_at),
+        ];
+        let member = [
+            line.name,
+            line.email,
+            line.role,
+            line.way.label().into(),
+            line.other_roles.trim().replace('\n', "; "),
+            time(line.last_sign_in_at),
+        ];
+        let (decision, by) = (
+            line.decision.map_or("", |decision| decision.label()).into(),
+            line.decided_by.unwrap_or_default(),
+        );
+        let decided = [decision, line.new_role.unwrap_or_default(), by, time(line.decided_at), line.outcome];
+        (line.user_id.into(), [&whole[..], &member, &decided].concat())
     }
 
     fn ledger_rows(&self, entries: Vec<ledger::Entry>) -> Rows {

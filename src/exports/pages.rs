@@ -9,8 +9,10 @@ use crate::{
     activity::Scope,
     contracts::Viewer,
     error::Result,
+    ids::ReviewId,
     limits::Keeps,
-    web::{self, Listing},
+    reviews::{self, Reviewer},
+    web::{self, Listing, Param},
 };
 
 pub async fn people(organization: Superuser) -> Result<Response> {
@@ -27,6 +29,14 @@ pub async fn members(team: Permitted<need::ViewTeam>) -> Result<Response> {
 
 pub async fn contracts(team: Viewer, listing: Listing) -> Result<Response> {
     download(&format!("{}-contracts", team.slug), Export::contracts(&team, listing.filter()?)).await
+}
+
+pub async fn review(team: Reviewer, Param(id): Param<ReviewId>) -> Result<Response> {
+    download(
+        &format!("{}-access-review-{id}", team.slug),
+        Export::review(&team, reviews::find(&team, id).await?),
+    )
+    .await
 }
 
 pub async fn ledger(keeper: Keeps<need::ViewLimits>, listing: Listing) -> Result<Response> {

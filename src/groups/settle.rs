@@ -31,7 +31,7 @@ pub(super) const ACTOR: &str = "Automatic joining";
 /// Up to this many people are settled inside the change that unsettled them. A job does the rest.
 const AT_ONCE: usize = 2 * CHUNK;
 
-/// The [`BeforeCommit`](crate::audit::BeforeCommit) hook.
+/// One of the [hooks](crate::audit::Hooks).
 pub async fn before_commit(change: &mut Change, unsettled: Unsettled) -> Result<()> {
     let (organization, Unsettled { mut people, everyone, .. }) = (change.organization_id, unsettled);
     if !everyone && people.is_empty() || !facts::any_rules(change, organization).await? {

@@ -7,7 +7,7 @@ use sqlx::FromRow;
 use tokio::sync::watch;
 
 use crate::{
-    clock::HOUR,
+    clock::{HOUR, Instant},
     db::{Conn, Json, sql},
     error::{Error, Result},
     ids::JobId,
@@ -46,11 +46,16 @@ impl Lane {
 }
 
 pub async fn queue<J: Job>(app: &App, conn: &mut Conn, job: &J) -> Result<()> {
+    queue_for(app, conn, conn.now, job).await
+}
+
+pub async fn queue_for<J: Job>(app: &App, conn: &mut Conn, at: Instant, job: &J) -> Result<()> {
     let payload = app.vault.seal(&serde_json::to_string(job)?)?;
     sql!(
-        "insert into jobs (kind, payload, run_at, created_at) values ($1, $2, $now, $now)",
+        "insert into jobs (kind, payload, run_at, created_at) values ($1, $2, $3, $now)",
         J::KIND,
-        payload
+        payload,
+        at
     )
     .run(conn)
     .await?;

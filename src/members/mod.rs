@@ -11,7 +11,7 @@ use serde::Deserialize;
 
 use self::door::{Entrant, Entry};
 pub use self::{
-    queries::{Member, Membership, Place, keep, live_users, membership, places},
+    queries::{Member, Membership, Place, forget_suspended, keep, live_users, membership, places},
     seats::{Claim, Room, Seats},
 };
 use crate::{
@@ -184,12 +184,31 @@ pub async fn set_role(
 
 pub async fn remove(team: &Permitted<need::ManageMembers>, user: UserId) -> Result<User> {
     let (mut change, team) = team.begin().await?;
-    live_membership(&mut change, &team, user).await?;
-    let person = must_outweigh(&mut change, &team, user, "remove").await?;
-    let how = if team.is_caller(&user) { LeftAs::Left } else { LeftAs::Removed };
-    see_out(&mut change, &team, &person, how).await?;
+    let person = remove_in(&mut change, &team, user).await?;
     change.commit().await?;
     Ok(person)
+}
+
+/// [`remove`], as part of a larger change.
+pub async fn remove_in(
+    change: &mut Change,
+    team: &Permitted<need::ManageMembers>,
+    user: UserId,
+) -> Result<User> {
+    live_membership(change, team, user).await?;
+    let person = must_outweigh(change, team, user, "remove").await?;
+    let how = if team.is_caller(&user) { LeftAs::Left } else { LeftAs::Removed };
+    see_out(change, team, &person, how).await.map(|()| person)
+}
+
+/// Removes someone who is suspended, so that restoring them does not bring this team back.
+pub async fn drop_suspended(
+    change: &mut Change,
+    team: &Permitted<need::ManageMembers>,
+    person: &User,
+) -> Result<()> {
+    let membership = queries::membership(change, team.id, person.id).await?;
+    end(change, team, &membership, person, LeftAs::Removed).await
 }
 
 pub async fn leave(team: &Permitted<need::Member>) -> Result<()> {

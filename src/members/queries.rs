@@ -201,3 +201,11 @@ pub async fn places(conn: &mut Conn, user: UserId, window: Window) -> Result<Pag
                  and o.live_until > $now and o.until is null) as integer) as is_last_owner", "t.name_key, t.id", window)
     .await
 }
+
+/// None of them comes back, but rules may admit the person afresh.
+pub async fn forget_suspended(conn: &mut Conn, user: UserId) -> Result<()> {
+    sql!("update memberships set left_as = 'unmatched' where user_id = $1 and left_as = 'suspended'", user)
+        .run(conn)
+        .await
+        .map(drop)
+}

@@ -53,7 +53,7 @@ impl Outbound {
         .await;
         let addresses: Vec<_> = lookup.into_iter().flatten().flatten().collect();
         if addresses.is_empty() {
-            return Err(format!("There is no host {host}."));
+            return Err(no_such_host(host));
         }
         let open: Vec<_> =
             addresses.into_iter().filter(|address| rule::may_reach(address.ip(), &self.allowed)).collect();
@@ -112,11 +112,33 @@ impl Outbound {
         self.trusted.get_or_init(make).request(method, url)
     }
 
+    /// A URL that a user typed, with the addresses that it may be reached at. Only where the operator
+    /// has opened a private network may it be plain http.
+    async fn locate(&self, typed: &str) -> Result<(Url, Vec<SocketAddr>), String> {
+        let url = web_address(typed)?;
+        let addresses =
+            self.resolve(url.host_str().unwrap_or(""), url.port_or_known_default().unwrap_or(443)).await?;
+        if url.scheme() == "http" && !addresses.iter().all(|address| self.allowed.hold(address.ip())) {
+            return Err("Use an address that starts with https://.".into());
+        }
+        Ok((url, addresses))
+    }
+
+    /// For saving a URL. A host that does not exist yet passes, since each use checks again.
+    pub async fn vet(&self, typed: &str) -> Result<(), String> {
+        let url = web_address(typed)?;
+        match self.locate(typed).await {
+            Err(why) if url.scheme() == "http" || why != no_such_host(url.host_str().unwrap_or("")) => {
+                Err(why)
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// For a URL that a user typed. A proxy would resolve the host again, so none is used.
-    pub async fn checked(&self, method: Method, url: Url) -> Result<RequestBuilder, String> {
-        let (host, port) =
-            url.host_str().zip(url.port_or_known_default()).ok_or("That is not a web address.")?;
-        let addresses = self.resolve(host, port).await?;
+    pub async fn checked(&self, method: Method, typed: &str) -> Result<RequestBuilder, String> {
+        let (url, addresses) = self.locate(typed).await?;
+        let host = url.host_str().unwrap_or("");
         let client = self
             .client()
             .no_proxy()
@@ -125,6 +147,20 @@ impl Outbound {
             .build();
         Ok(client.map_err(|error| cause(&error))?.request(method, url))
     }
+}
+
+fn no_such_host(host: &str) -> String {
+    format!("There is no host {host}.")
+}
+
+fn web_address(typed: &str) -> Result<Url, String> {
+    let is_plain = |url: &Url| {
+        matches!(url.scheme(), "https" | "http") && url.username().is_empty() && url.password().is_none()
+    };
+    let url = Url::parse(typed)
+        .ok()
+        .filter(|url| is_plain(url) && typed.len() <= 2_000 && text::one_line(typed).is_ok());
+    url.ok_or("Enter an https:// address of up to 2,000 characters, with no password in it.".into())
 }
 
 /// `None` if it is longer than `max`.

@@ -11,10 +11,11 @@ use crate::{
     contracts::pages::summary::Summary,
     db::{Page, Window},
     error::{Error, Result},
+    ids::ReviewId,
     limits::{self, Limit},
     members::{self, Seats},
     onboarding::{self, Of},
-    organizations,
+    organizations, reviews,
     state::App,
     teams, text,
     web::{self, Listing, Reply, paths, ui},
@@ -57,6 +58,7 @@ struct Dashboard<'a> {
     details: teams::Details,
     needs_an_owner: bool,
     requests: i64,
+    review: Option<ReviewId>,
     agent_fails: bool,
     ending: Vec<members::ends::Ending>,
     seats: Seats,
@@ -74,6 +76,7 @@ pub async fn dashboard(team: Permitted<need::Member>, mut listing: Listing) -> R
         details: teams::details(&team).await?,
         needs_an_owner: false,
         requests: 0,
+        review: None,
         agent_fails: false,
         ending: members::ends::soon(&team).await?,
         seats: Seats::default(),
@@ -89,6 +92,7 @@ pub async fn dashboard(team: Permitted<need::Member>, mut listing: Listing) -> R
     }
     if team.is_admin() {
         page.requests = onboarding::pending(&mut team.read().await?, Of::Team(team.id)).await?;
+        page.review = reviews::open_in(&mut team.read().await?, team.id).await?;
     }
     if let Ok(team) = team.require() {
         let open = RunFilter { state: Some(RunState::Open), ..RunFilter::default() };

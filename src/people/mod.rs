@@ -92,6 +92,15 @@ pub async fn move_to(
     Ok(Moved { person, left_out: Vec::new() })
 }
 
+/// Brings an archived person back as a newcomer: with no rank, no credentials and none of their teams.
+pub async fn rehire(change: &mut Change, organization: &Superuser, id: UserId) -> Result<()> {
+    within_reach(change, organization, id).await?;
+    members::forget_suspended(change, id).await?;
+    accounts::drop_credentials(change, id).await?;
+    queries::set_rank(change, id, Rank::User).await?;
+    move_to(change, organization, id, UserState::Active).await.map(drop)
+}
+
 /// Appoints a superuser or an operator, or makes one an ordinary user again.
 pub async fn set_rank(organization: &Superuser, id: UserId, rank: Rank) -> Result<User> {
     let (mut change, organization) = organization.begin().await?;

@@ -17,7 +17,9 @@ use crate::{
         holders::{self, Held},
     },
     members::{self, Place},
-    people, text,
+    people,
+    sign_on::identities,
+    text,
     web::{Form, Listing, Param, Reply, paths, ui},
 };
 
@@ -62,6 +64,8 @@ struct ShowPage<'a> {
     held: Vec<Held>,
     feed: Feed<'a>,
     reset_link: Option<String>,
+    has_second_factor: bool,
+    is_linked: bool,
 }
 
 impl ShowPage<'_> {
@@ -94,7 +98,15 @@ async fn draw(
         held: holders::held_by(&mut conn, &[id]).await?,
         feed: Feed { organization, entries, across_teams: true },
         reset_link,
+        has_second_factor: accounts::factors::codes_left(&mut conn, id).await?.is_some(),
+        is_linked: identities::is_linked(&mut conn, id).await?,
     })
+}
+
+pub async fn reset_second_factor(organization: Superuser, Param(id): Param<UserId>) -> Result<Reply> {
+    let person = accounts::factors::reset(&organization, id).await?;
+    Ok(Reply::to(paths::person(&organization, id))
+        .toast(format!("{} has no second factor now, and is signed out.", person.name)))
 }
 
 /// The directory's buttons send `from=list`, to stay there.

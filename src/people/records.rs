@@ -114,8 +114,8 @@ pub async fn amend(
     change.commit().await
 }
 
-/// Returns their state.
-async fn apply(
+/// [`update`], as part of a larger change. Returns their state.
+pub async fn apply(
     change: &mut Change,
     organization: &Superuser,
     id: UserId,
@@ -124,7 +124,7 @@ async fn apply(
 ) -> Result<UserState> {
     let state = within_reach(change, organization, id).await?.state;
     let saved = accounts::profile(change, id).await?;
-    let details = edit(saved.details.clone()).check()?;
+    let details = edit(saved.details.clone()).check_known_somehow()?;
     let tree = Tree::load(change, organization.id).await?;
     must_fit(change, organization, &tree, &details, Some((id, &saved.details))).await?;
     let facts = |details: &Details| details.facts(&tree.path(&details.department));

@@ -195,6 +195,11 @@ pub async fn update(team: &Permitted<need::EditTeam>, input: TeamInput) -> Resul
     Ok(slug)
 }
 
+pub async fn rename(change: &mut Change, team: &Permitted<need::EditTeam>, name: String) -> Result<()> {
+    let saved = queries::details(change, team.id).await?.input();
+    edit(change, team, TeamInput { name, ..saved }).await.map(drop)
+}
+
 async fn edit(change: &mut Change, team: &Permitted<need::EditTeam>, mut input: TeamInput) -> Result<String> {
     let typed = input.check()?;
     let saved = queries::details(change, team.id).await?;
@@ -271,13 +276,19 @@ async fn limit_seats(
 /// Hides the team and ends all access through it. Nothing of it is lost.
 pub async fn delete(team: &Permitted<need::DeleteTeam>) -> Result<()> {
     let (mut change, team) = team.begin().await?;
+    delete_in(&mut change, &team).await?;
+    change.commit().await
+}
+
+/// [`delete`], as part of a larger change.
+pub async fn delete_in(change: &mut Change, team: &Permitted<need::DeleteTeam>) -> Result<()> {
     if team.is_site() {
         return Err(Error::rule("site_team", "The site team cannot be deleted."));
     }
-    queries::set_deleted(&mut change, team.id, true).await?;
-    states::unsettle_members(&mut change, team.id).await?;
+    queries::set_deleted(change, team.id, true).await?;
+    states::unsettle_members(change, team.id).await?;
     change.record(Event::new(Area::Team, "deleted", format!("deleted the team {}", team.name)).team(team.id));
-    change.commit().await
+    Ok(())
 }
 
 pub async fn restore(organization: &Superuser, id: TeamId) -> Result<Team> {

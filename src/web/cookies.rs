@@ -1,4 +1,4 @@
-//! The two cookies besides the session's. Neither grants anything.
+//! The cookies besides the session's. None grants anything.
 
 use axum::http::{HeaderMap, header};
 use tower_sessions::cookie::{Cookie, SameSite, time::Duration};
@@ -9,6 +9,11 @@ use crate::state::App;
 pub const TOAST: (&str, Duration) = ("muster_toast", Duration::minutes(1));
 /// The team last opened. It lives in the browser because a GET changes nothing on the server.
 pub const LAST_TEAM: (&str, Duration) = ("muster_team", Duration::days(365));
+
+/// A sign-on that is under way. The prefix stops a sibling domain from planting one.
+pub fn sign_on(app: &App) -> (&'static str, Duration) {
+    (if app.is_https() { "__Host-muster_sign_on" } else { "muster_sign_on" }, Duration::minutes(15))
+}
 
 pub fn get(headers: &HeaderMap, (name, _): (&str, Duration)) -> Option<String> {
     let lines = headers.get_all(header::COOKIE).iter().filter_map(|line| line.to_str().ok());

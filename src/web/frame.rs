@@ -98,6 +98,7 @@ impl Sidebar {
                 (team.is_admin(), "inbox", "Requests", paths::requests(slug)),
                 (team.can(need::ViewRoles), "shield-check", "Roles", paths::roles(slug)),
                 (team.can(need::ViewTeam), "key-round", "Access", paths::access(slug)),
+                (team.is_admin(), "clipboard-check", "Reviews", paths::reviews(slug)),
                 (team.can(need::ViewChecklists), "list-checks", "Checklists", paths::checklists(slug)),
                 (team.can(need::ViewContracts), "file-check", "Contracts", paths::contracts(slug)),
                 (team.can(need::ViewAgent), "mail", "E-mail agent", paths::agent(slug)),

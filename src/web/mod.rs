@@ -1,7 +1,7 @@
 //! What all pages share: replies, the frame, forms, lists, components, paths and assets.
 
 pub mod assets;
-mod cookies;
+pub mod cookies;
 pub mod edge;
 mod field;
 mod form;

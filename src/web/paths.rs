@@ -39,6 +39,11 @@ macro_rules! limit_paths {
 pub const HOME: &str = "/";
 pub const HEALTH: &str = "/healthz";
 pub const LOGIN: &str = "/login";
+pub const LOGIN_CODE: &str = "/login/code";
+pub const FIND_SIGN_ON: &str = "/login/sso";
+pub const SIGN_ON_CALLBACK: &str = "/login/sso/callback";
+pub const SECOND_FACTOR: &str = "/account/second-factor";
+pub const SCIM: &str = "/scim/v2";
 pub const LOGOUT: &str = "/logout";
 pub const FORGOT_PASSWORD: &str = "/password/forgot";
 pub const PROFILE: &str = "/account";
@@ -62,6 +67,7 @@ pub const BARE_TEAM: &str = "/a/{team_slug}";
 
 paths! {
     SETUP setup(token) = "/setup/{token}";
+    SIGN_ON sign_on(provider) = "/login/sso/{provider}";
     RESET_PASSWORD reset_password(token) = "/password/reset/{token}";
     INVITATION invitation(token) = "/invitations/{token}";
     PROVE_ADDRESS prove_address(token) = "/verify/{token}";
@@ -103,6 +109,16 @@ paths! {
 
     REQUESTS requests(team_slug) = "/a/{team_slug}/requests";
     REQUEST request(team_slug, request) = "/a/{team_slug}/requests/{request}";
+
+    REVIEWS reviews(team_slug) = "/a/{team_slug}/reviews";
+    REVIEW_SCHEDULE review_schedule(team_slug) = "/a/{team_slug}/reviews/schedule";
+    REVIEW review(team_slug, review) = "/a/{team_slug}/reviews/{review}";
+    DECIDE_LINE decide_line(team_slug, review) = "/a/{team_slug}/reviews/{review}/decide";
+    KEEP_THE_REST keep_the_rest(team_slug, review) = "/a/{team_slug}/reviews/{review}/keep";
+    PREVIEW_REVIEW preview_review(team_slug, review) = "/a/{team_slug}/reviews/{review}/preview";
+    APPLY_REVIEW apply_review(team_slug, review) = "/a/{team_slug}/reviews/{review}/apply";
+    CANCEL_REVIEW cancel_review(team_slug, review) = "/a/{team_slug}/reviews/{review}/cancel";
+    EXPORT_REVIEW export_review(team_slug, review) = "/a/{team_slug}/reviews/{review}/export";
 
     GROUPS groups(team_slug) = "/a/{team_slug}/groups";
     NEW_GROUP new_group(team_slug) = "/a/{team_slug}/groups/new";
@@ -209,6 +225,16 @@ organization_paths! {
     RESTORE_PERSON restore_person(user) = "/org/people/{user}/restore";
     PERSON_RANK person_rank(user) = "/org/people/{user}/rank";
     ISSUE_RESET_LINK issue_reset_link(user) = "/org/people/{user}/reset-link";
+    RESET_SECOND_FACTOR reset_second_factor(user) = "/org/people/{user}/remove-second-factor";
+    UNLINK unlink(user) = "/org/people/{user}/unlink";
+
+    SIGN_IN_SETTINGS sign_in_settings() = "/org/settings/sign-in";
+    REQUIRE_SECOND_FACTOR require_second_factor() = "/org/settings/second-factor";
+    WEBHOOKS webhooks() = "/org/settings/webhooks";
+    WEBHOOK webhook(webhook) = "/org/settings/webhooks/{webhook}";
+    REPLACE_WEBHOOK_SECRET replace_webhook_secret(webhook) = "/org/settings/webhooks/{webhook}/secret";
+    DELETE_WEBHOOK delete_webhook(webhook) = "/org/settings/webhooks/{webhook}/delete";
+    RESEND_DELIVERY resend_delivery(delivery) = "/org/settings/webhooks/deliveries/{delivery}/resend";
 
     DEPARTMENTS departments() = "/org/departments";
     NEW_DEPARTMENT new_department() = "/org/departments/new";

@@ -10,6 +10,7 @@ mod api;
 mod browser;
 mod checklists;
 mod commands;
+mod company;
 mod contracts;
 mod departments;
 mod ends;

@@ -53,7 +53,7 @@ pub async fn change_password(user: SignedIn, auth: Auth, client: Client, mut for
     else {
         return Reply::form(&form, &PasswordPage { form: &form });
     };
-    sessions::start(&auth, user).await?;
+    sessions::restart(&auth, user, false).await?;
     Ok(Reply::to(paths::CHANGE_PASSWORD)
         .toast("Your password is changed, and your other sessions have ended."))
 }

@@ -1,17 +1,17 @@
 //! Signing in and out, and setting a forgotten password.
 
 use askama::Template;
-use axum::extract::State;
+use axum::{Extension, extract::State};
 
 use crate::{
     access::{SignedIn, User},
     accounts::{
         proofs, resets,
-        sessions::{self, Auth},
+        sessions::{self, Auth, Held},
     },
     error::Result,
     state::App,
-    web::{Form, Param, Query, Reply, paths},
+    web::{Form, Param, Query, Reply, paths, ui},
 };
 
 #[derive(Template)]
@@ -19,16 +19,21 @@ use crate::{
 struct LoginPage<'a> {
     form: &'a Form,
     sign_up_is_open: bool,
+    offers_sign_on: bool,
 }
 
 pub async fn login_form(
     State(app): State<App>,
     user: Option<SignedIn>,
+    held: Option<Extension<Held>>,
     Query(query): Query,
 ) -> Result<Reply> {
     let next = paths::on_this_site(query.value("next"));
     if user.is_some() {
         return Ok(Reply::to(next));
+    }
+    if held.is_some() {
+        return Ok(Reply::to(paths::with_query(paths::LOGIN_CODE, "next", next)));
     }
     draw_login(&app, &Form::default().with("next", next)).await
 }
@@ -45,7 +50,8 @@ pub async fn login(State(app): State<App>, auth: Auth, Query(query): Query, mut 
 
 async fn draw_login(app: &App, form: &Form) -> Result<Reply> {
     let sign_up_is_open = proofs::is_sign_up_open(app).await?;
-    Ok(Reply::form(form, &LoginPage { form, sign_up_is_open })?.unframed())
+    let offers_sign_on = sessions::is_sign_on_offered(app).await?;
+    Ok(Reply::form(form, &LoginPage { form, sign_up_is_open, offers_sign_on })?.unframed())
 }
 
 /// `next` lets an invitation's page offer to switch account and come back.

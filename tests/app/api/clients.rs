@@ -1,18 +1,9 @@
-//! Other people's programs against the API. `MUSTER_TEST_VENV` names a Python environment with them.
-
-use std::process::Command;
+//! Other people's programs against the API.
 
 use serde_json::{Value, json};
 
 use super::{column, superset};
-use crate::support::Installation;
-
-fn program(name: &str) -> Command {
-    Command::new(format!(
-        "{}/bin/{name}",
-        std::env::var("MUSTER_TEST_VENV").expect("MUSTER_TEST_VENV is not set")
-    ))
-}
+use crate::support::{Installation, python};
 
 #[tokio::test]
 #[ignore = "needs the Python package prison"]
@@ -35,7 +26,7 @@ async fn queries_written_by_prison_give_the_right_rows() {
     ] {
         let encode = "import json, prison, sys; print(prison.dumps(json.loads(sys.argv[1])), end='')";
         let output =
-            program("python").args(["-X", "utf8", "-c", encode, &query.to_string()]).output().unwrap();
+            python("python").args(["-X", "utf8", "-c", encode, &query.to_string()]).output().unwrap();
         assert!(output.status.success(), "{output:?}");
 
         let q = String::from_utf8(output.stdout).unwrap();
@@ -69,7 +60,7 @@ async fn schemathesis_finds_no_server_error_and_no_answer_outside_the_schema() {
     let checks =
         "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance";
 
-    let output = program("schemathesis")
+    let output = python("schemathesis")
         .current_dir(folder)
         .args(["run", &format!("{}/api/openapi.json", server.url.trim_end_matches('/')), "--checks", checks])
         .args(["--header", &format!("Authorization: Bearer {token}"), "--phases", "coverage,fuzzing"])

@@ -8,6 +8,7 @@ use super::{
     records::Records,
     table,
 };
+use crate::company::LOOPBACK;
 use crate::support::{Page, Person, TestApp};
 
 pub fn each_route() -> impl Iterator<Item = (&'static str, &'static str, For, &'static str)> {
@@ -36,7 +37,9 @@ fn refusal(who: For, caller: As, route: &str) -> Option<u16> {
         (For::Holders(needed), As::Role(role)) => {
             (!needed.split(' ').all(|code| table::holds(role, code))).then_some(403)
         }
-        (_, As::RivalSuperuser) => (route.contains('{') || route == "/api/check").then_some(404),
+        (_, As::RivalSuperuser) => {
+            (route.contains("_id}") || route.contains("_number}") || route == "/api/check").then_some(404)
+        }
         _ => (!superuser).then_some(403),
     }
 }
@@ -104,6 +107,7 @@ async fn each_route_admits_the_tokens_it_is_for_and_a_dry_run_changes_nothing() 
         let changes = method != "GET"
             && !route.ends_with("/check")
             && !route.ends_with("/test")
+            && !route.ends_with("/.search")
             && !route.starts_with("/v1/");
         let log = if who == For::Scope("spend") { "ledger" } else { "events" };
         let entries = world.app.db.count(log).await;
@@ -148,7 +152,7 @@ async fn lacking_just_one_permission_gives_a_403_that_names_it() {
 
 #[tokio::test]
 async fn another_teams_records_are_not_found() {
-    let app = TestApp::start().await;
+    let app = TestApp::start_with(&[LOOPBACK]).await;
     let (team, _) = app.team_with_owner("Design").await;
     let (sue, service) = (app.superuser("Sue").await, app.service("check spend provision manage").await);
     let neighbors = Records::make(&app, &app.empty_team("Sales").await, "").await;

@@ -171,4 +171,17 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("POST", "/api/teams/{team_id}/email-agent/test", Holders("email_agent:configure"), ""),
     ("GET", "/api/teams/{team_id}/email-agent/messages", Holders("email_agent:view"), ""),
     ("POST", "/api/teams/{team_id}/email-agent/messages/{message_id}/retry", Holders("email_agent:configure"), ""),
+
+    ("GET", "/scim/v2/ServiceProviderConfig", PROVISION, ""),
+    ("GET", "/scim/v2/ResourceTypes", PROVISION, ""),
+    ("GET", "/scim/v2/ResourceTypes/{resource_type}", PROVISION, ""),
+    ("GET", "/scim/v2/Schemas", PROVISION, ""),
+    ("GET", "/scim/v2/Schemas/{schema}", PROVISION, ""),
+    ("POST", "/scim/v2/.search", PROVISION, "{}"),
+    ("POST", "/scim/v2/Users/.search", PROVISION, "{}"),
+    ("POST", "/scim/v2/Groups/.search", PROVISION, "{}"),
+    ("GET POST", "/scim/v2/Users", PROVISION, r#"{"userName": "fresh"}"#),
+    ("GET PUT PATCH DELETE", "/scim/v2/Users/{user_id}", PROVISION, r#"{"userName": "renamed", "Operations": [{"op": "replace", "path": "displayName", "value": "Renamed"}]}"#),
+    ("GET POST", "/scim/v2/Groups", PROVISION, r#"{"displayName": "Fresh"}"#),
+    ("GET PUT PATCH DELETE", "/scim/v2/Groups/{group_id}", PROVISION, r#"{"displayName": "Renamed", "Operations": [{"op": "replace", "path": "displayName", "value": "Renamed"}]}"#),
 ];

@@ -11,6 +11,7 @@ use self::{
     records::Records,
     table::{For, ROUTES},
 };
+use crate::company::LOOPBACK;
 use crate::support::{Page, Person, Team, TestApp, certificate};
 
 async fn request(person: &Person, method: &str, path: &str, form: &str) -> Page {
@@ -40,7 +41,7 @@ fn each_route() -> impl Iterator<Item = (&'static str, &'static str, For, &'stat
 
 /// Whether the path names a record other than the team and the caller's own session or link.
 fn names_a_record(route: &str) -> bool {
-    ["{team_slug}", "{token}", "{session}", "{own_request}", "{own_token}"]
+    ["{team_slug}", "{token}", "{provider}", "{session}", "{own_request}", "{own_token}"]
         .iter()
         .fold(route.to_owned(), |route, own| route.replace(own, ""))
         .contains('{')
@@ -117,9 +118,10 @@ impl World {
 
     /// For a route that needs things to stand otherwise than the rest do.
     async fn prepare(&mut self, method: &str, route: &str) {
-        let statement = match (method, route.rsplit_once("/email-agent")) {
-            ("POST", Some((_, ""))) => "delete from agents",
-            (_, Some((_, "/enable"))) => "update agents set enabled = 0",
+        let statement = match (method, route.rsplit('/').next().unwrap()) {
+            ("POST", "email-agent") => "delete from agents",
+            ("POST", "enable") => "update agents set enabled = 0",
+            ("POST", "reviews") => "update reviews set state = 'cancelled'",
             _ => "",
         };
         if !(statement.is_empty() && self.prepared.is_empty()) {
@@ -151,7 +153,7 @@ async fn the_table_lists_every_route() {
 
 /// A team, and each kind of person. Each has a request and a token of their own.
 async fn one_of_each() -> (TestApp, Team, Vec<(As, Person)>) {
-    let app = TestApp::start().await;
+    let app = TestApp::start_with(&[LOOPBACK]).await;
     let (team, _) = app.team_with_owner("Design").await;
     let elsewhere = app.empty_team("Sales").await;
     let mut people = vec![
@@ -194,6 +196,11 @@ async fn each_route_admits_those_it_is_for_and_nobody_else() {
                 ("/setup/{token}" | "/signup", ..) => Some(404),
                 ("/verify/{token}", ..) => Some(409),
                 ("/hooks/microsoft", ..) => Some(400),
+                // No provider is offered, and no code is right.
+                ("/login/sso" | "/login/sso/{provider}", "GET", _) => Some(404),
+                ("/login/sso/callback", ..) => Some(409),
+                ("/login/sso", ..) => Some(422),
+                ("/account/second-factor", "POST", kind) if *kind != As::SignedOut => Some(422),
                 ("/account/verify", _, kind) if *kind != As::SignedOut => Some(409),
                 ("/invitations/{token}", "POST", kind) if *kind != As::SignedOut => Some(403),
                 ("/a/{team_slug}/leave", "POST", As::Superuser | As::Operator) => Some(409),
@@ -231,7 +238,7 @@ struct Nearly {
 
 impl Nearly {
     async fn start() -> (World, Self) {
-        let app = TestApp::start().await;
+        let app = TestApp::start_with(&[LOOPBACK]).await;
         let (team, _) = app.team_with_owner("Design").await;
         let role = app.role(&team, "Nearly", "").await;
         let person = app.join(&team, "Nearly", "Nearly").await;
@@ -263,7 +270,7 @@ async fn lacking_just_one_permission_gives_a_403_that_names_it() {
 
 #[tokio::test]
 async fn another_teams_records_are_not_found() {
-    let app = TestApp::start().await;
+    let app = TestApp::start_with(&[LOOPBACK]).await;
     let (team, olga) = app.team_with_owner("Design").await;
     let sue = app.superuser("Sue").await;
     let sales = app.empty_team("Sales").await;

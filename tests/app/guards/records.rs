@@ -16,6 +16,7 @@ const UUIDS: &[(&str, &str, &str)] = &[
     ("contract_id", "contract", "contracts"),
     ("contract_id'", "contract'", "contracts"),
     ("message_id", "message", "messages"),
+    ("group_id", "team_number", "teams"),
     ("document_id", "document", "documents"),
     ("team_id", "team_number", "teams"),
     ("any_team_id", "team_number", "teams"),
@@ -123,6 +124,19 @@ impl Records {
                 "file=bolt.pdf",
                 Some(("document", "documents")),
             ),
+            ("/a/{team_slug}/reviews", "", Some(("review", "reviews"))),
+            ("/a/{team_slug}/reviews/{review}/keep", "", None),
+            // No job runs in these tests, so nothing is sent.
+            (
+                &format!("/org/settings/webhooks{scope}"),
+                "url=http://127.0.0.1/never-sent&areas=webhook",
+                Some(("webhook", "webhooks")),
+            ),
+            (
+                &format!("/org/settings/webhooks/{{webhook}}/secret{scope}"),
+                "",
+                Some(("delivery", "deliveries")),
+            ),
             ("/a/{team_slug}/groups/new", "title=Crew", Some(("group", "team_groups"))),
             ("/a/{team_slug}/groups/{group}/entries", "allow=example.net", None),
             ("/a/{team_slug}/groups/{group}/members", "person=Target {team_slug}", None),
@@ -183,7 +197,13 @@ impl Records {
             target.post(&path, &[field]).await.assert_ok();
             records.0.insert(name, app.db.last_id("requests").await.to_string());
         }
+        let signed_on = "update users set sealed_totp = '' where id = {user};
+            insert into identities (organization_id, issuer, subject, user_id) select organization_id, '', uuid, id from users where id = {user}";
+        app.db.run(&records.fill(signed_on)).await;
         records.0.extend([
+            ("provider", uuid::Uuid::nil().to_string()),
+            ("resource_type", "User".into()),
+            ("schema", "urn:ietf:params:scim:schemas:core:2.0:Group".into()),
             ("team_number", team.id.to_string()),
             ("name", "crew".into()),
             ("item_number", "1".into()),

@@ -237,6 +237,31 @@ pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("POST", "/a/{team_slug}/email-agent/disable", Holders("email_agent:disable"), ""),
     ("GET POST", "/a/{team_slug}/email-agent/delete", Holders("email_agent:configure"), ""),
     ("POST", "/a/{team_slug}/email-agent/messages/{message}/retry", Holders("email_agent:configure"), ""),
+
+    ("GET POST", "/login/code", Anyone, "!"),
+    ("GET POST", "/login/sso", Anyone, "!"),
+    ("GET", "/login/sso/{provider}", Anyone, ""),
+    ("GET", "/login/sso/callback", Anyone, ""),
+    ("GET POST", "/account/second-factor", SignedIn, "!code=000000"),
+    ("POST", "/org/people/{user}/remove-second-factor", Superuser, ""),
+    ("POST", "/org/people/{user}/unlink", Superuser, ""),
+    ("GET POST", "/org/settings/sign-in", Superuser, "issuer=http://127.0.0.1/never-asked&client_id=c&client_secret=s"),
+    ("POST", "/org/settings/second-factor", Superuser, "required=true"),
+    ("GET POST", "/org/settings/webhooks", Superuser, "url=http://127.0.0.1/never-sent"),
+    ("GET POST", "/org/settings/webhooks/{webhook}", Superuser, "url=http://127.0.0.1/never-sent-either"),
+    ("POST", "/org/settings/webhooks/{webhook}/secret", Superuser, ""),
+    ("GET POST", "/org/settings/webhooks/{webhook}/delete", Superuser, ""),
+    ("POST", "/org/settings/webhooks/deliveries/{delivery}/resend", Superuser, "!"),
+
+    ("GET POST", "/a/{team_slug}/reviews", TEAM_ADMIN, ""),
+    ("POST", "/a/{team_slug}/reviews/schedule", TEAM_ADMIN, "months=3"),
+    ("GET", "/a/{team_slug}/reviews/{review}", TEAM_ADMIN, ""),
+    ("GET", "/a/{team_slug}/reviews/{review}/export", TEAM_ADMIN, ""),
+    ("POST", "/a/{team_slug}/reviews/{review}/decide", TEAM_ADMIN, "!user={user}&decision=remove"),
+    ("POST", "/a/{team_slug}/reviews/{review}/keep", TEAM_ADMIN, "!"),
+    ("POST", "/a/{team_slug}/reviews/{review}/preview", TEAM_ADMIN, "!"),
+    ("POST", "/a/{team_slug}/reviews/{review}/apply", TEAM_ADMIN, ""),
+    ("POST", "/a/{team_slug}/reviews/{review}/cancel", TEAM_ADMIN, ""),
 ];
 
 /// What the system roles hold, stated here apart from the product's own list.

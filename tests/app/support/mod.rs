@@ -8,6 +8,7 @@ mod dovecot;
 pub mod graph;
 mod page;
 mod process;
+mod provider;
 mod smtp;
 
 use std::time::Duration;
@@ -18,7 +19,8 @@ pub use self::{
     database::Database,
     dovecot::Dovecot,
     page::Page,
-    process::{Installation, Server},
+    process::{Installation, Running, Server, free_port, listening, python},
+    provider::Provider,
     smtp::MailServer,
 };
 

@@ -147,3 +147,23 @@ pub async fn listening(port: u16) {
     }
     panic!("nothing came to listen on port {port}");
 }
+
+/// A program of the Python environment that `MUSTER_TEST_VENV` names.
+pub fn python(name: &str) -> Command {
+    let mut command = Command::new(format!(
+        "{}/bin/{name}",
+        std::env::var("MUSTER_TEST_VENV").expect("MUSTER_TEST_VENV is set")
+    ));
+    command.stdin(Stdio::null());
+    command
+}
+
+/// A program that is stopped when the test ends.
+pub struct Running(pub Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}

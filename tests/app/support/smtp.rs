@@ -1,18 +1,15 @@
 //! A real SMTP server on loopback: aiosmtpd, delivering to a folder.
 
-use std::{
-    process::{Child, Command},
-    time::Duration,
-};
+use std::{process::Command, time::Duration};
 
 use tempfile::TempDir;
 
-use super::process::{free_port, listening};
+use super::process::{Running, free_port, listening};
 
 pub struct MailServer {
     pub port: u16,
     folder: TempDir,
-    child: Option<Child>,
+    child: Option<Running>,
 }
 
 #[derive(Debug)]
@@ -43,8 +40,9 @@ impl MailServer {
     pub async fn start(&mut self) {
         let mut command = Command::new("aiosmtpd");
         command.args(["-n", "-l", &format!("127.0.0.1:{}", self.port), "-c", "aiosmtpd.handlers.Mailbox"]);
-        self.child =
-            Some(command.arg(self.folder.path().join("box")).spawn().expect("aiosmtpd is installed"));
+        self.child = Some(Running(
+            command.arg(self.folder.path().join("box")).spawn().expect("aiosmtpd is installed"),
+        ));
         listening(self.port).await;
     }
 
@@ -81,14 +79,5 @@ impl MailServer {
             tokio::time::sleep(Duration::from_millis(50)).await;
         }
         panic!("no mail came");
-    }
-}
-
-impl Drop for MailServer {
-    fn drop(&mut self) {
-        if let Some(child) = &mut self.child {
-            let _ = child.kill();
-            let _ = child.wait();
-        }
     }
 }
