@@ -2,8 +2,7 @@
 
 use axum::{
     Router,
-    extract::{DefaultBodyLimit, State},
-    http::StatusCode,
+    extract::DefaultBodyLimit,
     middleware::{from_fn, from_fn_with_state},
     response::IntoResponse,
 };
@@ -40,6 +39,7 @@ use crate::{
     mail,
     members::{ends, invitations::pages as invitations, pages as members},
     onboarding::pages as onboarding,
+    operations::{CleanUp, pages as operations, probes},
     organizations::pages as organizations,
     overview::pages as overview,
     people::pages as people,
@@ -83,10 +83,16 @@ pub fn router(app: &App) -> Router {
         .layer(DefaultBodyLimit::max(table::MAX_BYTES + 64 * 1024))
         .layer(csrf)
         .layer(CatchPanicLayer::custom(|_| Error::internal("a handler panicked").into_response()))
+        .layer(from_fn_with_state(app.clone(), web::pace::pace))
         .layer(from_fn(api::explain))
         .layer(from_fn_with_state(app.clone(), web::edge::edge))
         .layer(CompressionLayer::new().quality(tower_http::CompressionLevel::Precise(4)))
         .with_state(app.clone())
+}
+
+/// For a port of its own.
+pub fn metrics_router(app: &App) -> Router {
+    Router::new().route("/metrics", axum::routing::get(probes::metrics)).with_state(app.clone())
 }
 
 pub fn routes(app: &App) -> Routes {
@@ -98,7 +104,11 @@ pub fn routes(app: &App) -> Routes {
             .layer(from_fn_with_state(app.clone(), web::present))
             .layer(from_fn_with_state(app.clone(), sessions::identify))
     });
-    pages.merge(api::routes(app)).get(HEALTH, health).post(MICROSOFT_HOOK, agents::hooks::receive)
+    pages
+        .merge(api::routes(app))
+        .get(HEALTH, probes::health)
+        .get(READINESS, probes::readiness)
+        .post(MICROSOFT_HOOK, agents::hooks::receive)
 }
 
 pub fn worker(app: &App) -> Worker {
@@ -119,14 +129,10 @@ pub fn worker(app: &App) -> Worker {
         .handling::<Lapse>()
         .handling::<Forget>()
         .handling::<Tidy>()
+        .handling::<CleanUp>()
         .handling::<settle::Sweep>()
         .handling::<settle::SweepAll>()
         .handling::<ends::Warn>()
-}
-
-async fn health(State(app): State<App>) -> Result<(StatusCode, &'static str)> {
-    app.read().await?.ping().await?;
-    Ok((StatusCode::OK, "ok\n"))
 }
 
 /// For anyone, signed in or not.
@@ -169,6 +175,9 @@ fn account_pages() -> Routes {
 
 fn organization_pages() -> Routes {
     Routes::default()
+        .get(FAILED_JOBS, operations::jobs)
+        .post(RETRY_JOB, operations::retry)
+        .post(DISCARD_JOB, operations::discard)
         .get(ORGANIZATIONS, organizations::index)
         .form(NEW_ORGANIZATION, organizations::new, organizations::create)
         .form(ORGANIZATION_SETTINGS, organizations::settings, organizations::update)

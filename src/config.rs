@@ -1,10 +1,12 @@
 //! Settings, from flags or `MUSTER_*` variables. Each is checked before anything starts.
 
-use std::path::PathBuf;
+use std::{fs::DirBuilder, path::PathBuf};
 
 use clap::{Args, ValueEnum};
 use lettre::message::Mailbox;
 use url::Url;
+
+use crate::db::Place;
 
 /// Where the data lives, and how the outside world is reached.
 #[derive(Args, Clone)]
@@ -25,6 +27,18 @@ pub struct Settings {
     /// The address that people open, used in every link [default: http://ADDR]
     #[arg(long, env = "MUSTER_BASE_URL", global = true, value_name = "URL")]
     pub base_url: Option<String>,
+
+    /// Proxies whose X-Forwarded-For is believed, such as 127.0.0.1,10.0.0.0/8
+    #[arg(long, env = "MUSTER_TRUSTED_PROXIES", global = true, value_name = "LIST", default_value = "")]
+    pub trusted_proxies: String,
+
+    /// Seconds that a client may keep Muster waiting
+    #[arg(long, env = "MUSTER_CLIENT_TIMEOUT", global = true, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=3_600))]
+    pub client_timeout: u64,
+
+    /// Address and port on which to serve /metrics, to anyone who can reach it [default: none]
+    #[arg(long, env = "MUSTER_METRICS_LISTEN", global = true, value_name = "ADDR")]
+    pub metrics_listen: Option<String>,
 
     /// smtps://user:password@host or smtp://host:port; without it, links are copied by hand
     #[arg(long, env = "MUSTER_SMTP_URL", global = true, value_name = "URL", hide_env_values = true)]
@@ -91,14 +105,34 @@ pub enum LogFormat {
 
 /// Refusals never repeat a URL or a key: either may be a secret.
 impl Settings {
-    pub fn postgres_url(&self) -> Result<Option<&str>, String> {
+    pub fn place(&self) -> Result<Place<'_>, String> {
         let known = |url| Url::parse(url).is_ok_and(|url| matches!(url.scheme(), "postgres" | "postgresql"));
         match given(&self.database_url) {
             Some(url) if !known(url) => Err("MUSTER_DATABASE_URL must look like \
                 postgres://user:password@host/database; leave it out to use SQLite"
                 .into()),
-            url => Ok(url),
+            Some(url) => Ok(Place::Postgres(url)),
+            None => Ok(Place::Sqlite(self.data_dir.join("muster.db"))),
         }
+    }
+
+    /// For its owner alone, and only if the database or the key is to be kept there.
+    pub fn make_data_dir(&self) -> Result<(), String> {
+        if matches!(self.place()?, Place::Postgres(_)) && self.secret_key()?.is_some() {
+            return Ok(());
+        }
+        let mut builder = DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        builder.recursive(true).create(&self.data_dir).map_err(|error| self.unusable(error))
+    }
+
+    pub fn unusable(&self, error: std::io::Error) -> String {
+        format!("cannot use MUSTER_DATA_DIR {}: {error}", self.data_dir.display())
+    }
+
+    pub fn metrics_listen(&self) -> Option<&str> {
+        given(&self.metrics_listen)
     }
 
     /// An origin such as `https://muster.example.com`, with no slash at the end.

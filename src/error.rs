@@ -35,13 +35,30 @@ pub enum Error {
     TooLarge(String),
     #[error("Too many attempts. Try again in {}.", crate::text::count(seconds.div_ceil(60), "minute"))]
     Throttled { seconds: u64 },
-    #[error("Muster cannot reach its database just now. Try again in a moment.")]
-    Unavailable(#[source] Cause),
+    #[error("The request arrived too slowly. Check your connection, and send it again.")]
+    TooSlow,
+    #[error("{0}")]
+    Unavailable(Outage, #[source] Cause),
     #[error("Something went wrong on our side.")]
     Internal(#[source] Cause),
 }
 
+/// Why something that would otherwise work cannot be done now.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub enum Outage {
+    #[error("Muster cannot reach its database just now. Try again in a moment.")]
+    Database,
+    #[error("Muster's disk is full or failing, so this was not saved. Tell whoever runs the server.")]
+    Disk,
+    #[error("Muster is very busy just now. Try again in a moment.")]
+    Busy,
+}
+
 impl Error {
+    pub fn busy(cause: &'static str) -> Self {
+        Self::Unavailable(Outage::Busy, cause.into())
+    }
+
     pub fn rule(code: &'static str, message: impl Into<String>) -> Self {
         Self::Rule { code, message: message.into() }
     }
@@ -63,13 +80,13 @@ impl Error {
     /// What went wrong inside, for logs and the command line. Pages never show it.
     pub fn cause(&self) -> Option<&Cause> {
         match self {
-            Self::Unavailable(cause) | Self::Internal(cause) => Some(cause),
+            Self::Unavailable(_, cause) | Self::Internal(cause) => Some(cause),
             _ => None,
         }
     }
 
     pub fn is_unavailable(&self) -> bool {
-        matches!(self, Self::Unavailable(_))
+        matches!(self, Self::Unavailable(..))
     }
 
     /// The fullest account in one line, for whoever runs the server.

@@ -1,6 +1,6 @@
 //! What every request, job and command shares.
 
-use std::{fs::DirBuilder, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use tokio::sync::Notify;
 use url::Url;
@@ -9,11 +9,12 @@ use crate::{
     audit::Hooks,
     clock::Clock,
     config::Settings,
-    db::{Conn, Db, Sql},
+    db::{Conn, Db, Sql, migrations},
     error::Result,
     isolated::Isolated,
     mail::Mailer,
-    outbound::Outbound,
+    metrics::Metrics,
+    outbound::{Networks, Outbound},
     secrets::Vault,
     spending::till::Till,
     tokens::RateLimit,
@@ -37,6 +38,9 @@ pub struct Shared {
     pub outbound: Outbound,
     pub microsoft: Microsoft,
     pub mail_poll: Duration,
+    pub client_timeout: Duration,
+    pub proxies: Networks,
+    pub metrics: Metrics,
 }
 
 pub struct Microsoft {
@@ -49,25 +53,19 @@ impl App {
     pub async fn open(settings: &Settings, hooks: Hooks) -> Result<Self, String> {
         let (base_url, from) = (settings.base_url()?, settings.mail_from()?);
         let mailer = settings.smtp_url().map(|url| Mailer::new(url, from)).transpose()?;
-        let (postgres, key) = (settings.postgres_url()?, settings.secret_key()?);
-
+        let (place, key) = (settings.place()?, settings.secret_key()?);
         let rate_limit = settings.api_rate_limit.trim().parse()?;
-
         let outbound = Outbound::new(settings)?;
+        let proxies =
+            settings.trusted_proxies.parse().map_err(|why| format!("MUSTER_TRUSTED_PROXIES: {why}"))?;
 
-        let folder = &settings.data_dir;
-        let unusable = |error| format!("cannot use MUSTER_DATA_DIR {}: {error}", folder.display());
-        if postgres.is_none() || key.is_none() {
-            private_folder().create(folder).map_err(unusable)?;
-        }
+        settings.make_data_dir()?;
         let vault = match key {
             Some(key) => Vault::new(key),
-            None => Vault::in_folder(folder).map_err(unusable)?,
+            None => Vault::in_folder(&settings.data_dir).map_err(|error| settings.unusable(error))?,
         };
-        let db = match postgres {
-            Some(url) => Db::postgres(url).await?,
-            None => Db::sqlite(&folder.join("muster.db")).await?,
-        };
+        let db = Db::connect(&place).await?;
+        db.migrate(migrations::LATEST).await?;
         Ok(Self(Arc::new(Shared {
             db,
             clock: Clock::default(),
@@ -81,6 +79,9 @@ impl App {
                 login: settings.microsoft_login_url.clone(),
             },
             mail_poll: Duration::from_secs(settings.mail_poll),
+            client_timeout: Duration::from_secs(settings.client_timeout),
+            proxies,
+            metrics: Metrics::default(),
             vault,
             mailer,
             base_url,
@@ -126,12 +127,4 @@ impl std::ops::Deref for App {
     fn deref(&self) -> &Shared {
         &self.0
     }
-}
-
-fn private_folder() -> DirBuilder {
-    let mut builder = DirBuilder::new();
-    builder.recursive(true);
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder
 }

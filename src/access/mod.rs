@@ -11,6 +11,7 @@ mod proofs;
 pub mod queries;
 mod standing;
 
+pub(crate) use self::queries::member_count;
 pub use self::{
     caller::{Actor, Caller, Delegate},
     guards::{caller_in, organization_in, organization_named, resolve_team},

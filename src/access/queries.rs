@@ -97,6 +97,20 @@ pub async fn user_by_email(conn: &mut Conn, email: &str) -> Result<Option<User>>
     sql!("where u.email = $1", email).after(USERS).optional(conn).await
 }
 
+/// SQL for how many live members a team has. Triggers keep `team_sizes`.
+macro_rules! member_count {
+    ($team:literal) => {
+        concat!(
+            "(coalesce((select members from team_sizes where team_id = ",
+            $team,
+            "), 0) - (select count(*) from memberships where team_id = ",
+            $team,
+            " and until <= $now and left_as is null))"
+        )
+    };
+}
+pub(crate) use member_count;
+
 /// The active people of an organisation, or of one of its teams, who match what was typed.
 pub async fn people_like(
     conn: &mut Conn,

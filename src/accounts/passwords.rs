@@ -11,6 +11,8 @@ use crate::error::{Error, Result};
 
 /// Each hash takes 19 MB, so a burst of sign-ins waits in line instead of filling the memory.
 static HASHING: Semaphore = Semaphore::const_new(2);
+/// The line is a few seconds long. Whoever would join it beyond that is told to come back.
+static LINE: Semaphore = Semaphore::const_new(200);
 
 pub struct PasswordHash(pub(super) String);
 
@@ -53,6 +55,7 @@ fn normalized(password: &str) -> Vec<u8> {
 }
 
 async fn in_turn<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    let _place = LINE.try_acquire().map_err(|_| Error::busy("too many passwords to check"))?;
     let turn = HASHING.acquire().await.map_err(Error::internal)?;
     // The turn moves with the work, which goes on even if the client hangs up.
     let work = tokio::task::spawn_blocking(move || {

@@ -70,16 +70,20 @@ const ENTRY: &str =
     "select e.id, e.actor_name, e.via, e.area, e.action, e.summary, e.differences, e.created_at,
     e.uuid, e.actor_id, e.person_id, e.team_id, (select name from teams where id = e.team_id) as team_name";
 
+const BY_KEY: (&str, &str) = ("select e.id", "from events e where e.id in");
+
 /// Newest first, and uncounted: a log only grows.
 pub async fn list(scope: &Scope, filter: &ActivityFilter, window: Window) -> Result<Page<Entry>> {
-    events(scope, filter)?
-        .uncounted_page(&mut scope.caller().app.read().await?, ENTRY, "e.id desc", window)
-        .await
+    let conn = &mut scope.caller().app.read().await?;
+    let rows = events(conn, scope, filter).await?.windowed_by_key(BY_KEY, ENTRY, "e.id desc", window);
+    rows.into_page(conn, window).await
 }
 
 /// With the total, for a program that asks for it.
 pub async fn counted(scope: &Scope, filter: &ActivityFilter, window: Window) -> Result<Page<Entry>> {
-    events(scope, filter)?.page(&mut scope.caller().app.read().await?, ENTRY, "e.id desc", window).await
+    let page = list(scope, filter, window).await?;
+    let conn = &mut scope.caller().app.read().await?;
+    events(conn, scope, filter).await?.count_for(conn, page).await
 }
 
 /// The next thousand, for reading the whole log while it grows.
@@ -89,7 +93,8 @@ pub async fn before(
     filter: &ActivityFilter,
     id: Option<i64>,
 ) -> Result<Vec<Entry>> {
-    events(scope, filter)?
+    events(conn, scope, filter)
+        .await?
         .after(ENTRY)
         .when(" and e.id < ?", id)
         .push(" order by e.id desc limit 1000")
@@ -97,14 +102,33 @@ pub async fn before(
         .await
 }
 
-fn events(scope: &Scope, filter: &ActivityFilter) -> Result<Sql> {
+async fn events(conn: &mut Conn, scope: &Scope, filter: &ActivityFilter) -> Result<Sql> {
     let day = |field, typed| Day::optional(typed).map_err(|message| Error::field(field, message));
     let zone = &scope.organization().time_zone;
-    let events = match scope {
-        Scope::Team(team) => sql!("from events e where e.team_id = $1", team.id),
-        Scope::Organization(organization) => {
-            sql!("from events e where e.organization_id = $1", organization.id)
+    // A whole organisation's log is too long to read through for the few events of a few people.
+    let few = match scope {
+        Scope::Organization(organization) if !filter.person.is_empty() => {
+            // Operators act in every organisation.
+            let people = sql!(
+                "select id from (select id, search from users where organization_id = $1
+                 union all select id, search from users where rank <> 'user' and rank = 'operator') u where 1 = 1",
+                organization.id
+            );
+            let people: Vec<UserId> =
+                people.search("search", &filter.person).push(" limit 1000").column(conn).await?;
+            Some(people).filter(|people| people.len() < 1_000)
         }
+        _ => None,
+    };
+    let events = match (scope, few.or(filter.user.map(|user| vec![user]))) {
+        (Scope::Team(team), _) => sql!("from events e where e.team_id = $1", team.id),
+        (Scope::Organization(organization), None) => sql!("from events e where e.organization_id = $1", organization.id),
+        (Scope::Organization(organization), Some(people)) => sql!(
+            "from events e where +e.organization_id = $1 and e.id in (
+                 select id from events where actor_id in $2:ids union all select id from events where person_id in $2:ids)",
+            organization.id,
+            Json(people)
+        ),
     };
     let events = events
         .when(" and e.area = ?", filter.kind)

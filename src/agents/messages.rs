@@ -64,7 +64,8 @@ pub async fn list(
     filter: &MessageFilter,
     window: Window,
 ) -> Result<Page<Message>> {
-    let all = sql!("from messages m where m.team_id = $1", team.id).when(" and +m.state = ?", filter.state);
+    let all =
+        sql!("from messages m where m.team_id = $1", team.id).when(" and m.state || '' = ?", filter.state);
     let page = all.page(&mut team.read().await?, MESSAGE, "m.id desc", window).await?;
     // An outcome names the contract's vendor.
     let discreet =
@@ -130,7 +131,7 @@ pub(super) async fn note(app: &App, agent: &Agent, listed: &Listed) -> Result<()
 pub(super) async fn start_next(app: &App, agent: &Agent) -> Result<Option<Message>> {
     loop {
         let next = sql!(
-            "from messages m where m.team_id = $1 and m.state = 'waiting' and +m.mailbox = $2 and m.retry_at <= $now order by m.id limit 1",
+            "from messages m where m.team_id = $1 and m.state = 'waiting' and m.mailbox || '' = $2 and m.retry_at <= $now order by m.id limit 1",
             agent.team_id,
             agent.mailbox_key()
         );

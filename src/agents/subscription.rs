@@ -142,6 +142,7 @@ pub struct Unsubscribe {
 
 impl Job for Unsubscribe {
     const KIND: &str = "agents.unsubscribe";
+    const IS_SECRET: bool = true;
     const LANE: Lane = Lane::Slow;
 
     /// Only a pause is worth trying again for: within three days it ends by itself.

@@ -74,6 +74,7 @@ impl Problem {
             (_, 403) => "forbidden",
             (_, 404) => "not_found",
             (_, 405) => "method_not_allowed",
+            (_, 408) => "too_slow",
             (_, 409) => "stale",
             (_, 410) => "gone",
             (_, 413) => "too_large",

@@ -4,12 +4,13 @@ mod contracts;
 mod import;
 mod isolated;
 mod legacy;
+mod operations;
 mod serve;
 mod users;
 
 use std::{
     io::{IsTerminal, Read},
-    path::Path,
+    path::{Path, PathBuf},
     process::ExitCode,
 };
 
@@ -57,6 +58,12 @@ enum Command {
     /// Work with certificates of insurance
     #[command(subcommand)]
     Contracts(contracts::ContractsCommand),
+    /// Write all data to a file, which is safe while serving
+    Backup { file: PathBuf },
+    /// Fill an empty database, of either kind, from a backup
+    Restore { file: PathBuf },
+    /// Check that the data is as it should be
+    Verify,
 }
 
 /// Why a command stopped, in one line.
@@ -107,6 +114,9 @@ async fn dispatch(Cli { command, settings }: Cli) -> Outcome {
     match command.unwrap_or(Command::Serve) {
         Command::Serve => serve::serve(settings).await,
         Command::Contracts(command) => command.run().await,
+        Command::Backup { file } => operations::backup(&settings, &file).await,
+        Command::Restore { file } => operations::restore(&settings, &file).await,
+        Command::Verify => operations::verify(&settings).await,
         Command::Demo(demo) => demo.run(settings).await,
         Command::Setup(setup) => with_app(&settings, async |app| setup.run(app).await).await,
         Command::Import(command) => with_app(&settings, async |app| command.run(app).await).await,

@@ -1,13 +1,12 @@
 //! `muster serve` and `muster demo`.
 
-use std::{net::SocketAddr, time::Duration};
+use std::time::Duration;
 
-use axum::serve::ListenerExt;
 use clap::Args;
 use tokio::{net::TcpListener, sync::watch, task::JoinSet};
 
 use super::{Failure, Outcome};
-use crate::{app, config::Settings, demo, jobs::Lane, organizations, state::App};
+use crate::{app, config::Settings, demo, jobs::Lane, organizations, state::App, web::connections};
 
 /// Several, so that one server that hangs does not hold up all other work.
 const WORKERS: [Lane; 5] = [Lane::Quick, Lane::Quick, Lane::Slow, Lane::Slow, Lane::Slow];
@@ -15,7 +14,7 @@ const WORKERS: [Lane; 5] = [Lane::Quick, Lane::Quick, Lane::Slow, Lane::Slow, La
 const GRACE: Duration = Duration::from_secs(10);
 
 pub async fn serve(mut settings: Settings) -> Outcome {
-    let listener = listen(&mut settings).await?;
+    let listeners = listen(&mut settings).await?;
     let app = app::open(&settings).await?;
     let greeting = match organizations::issue_setup_link(&app).await? {
         Some(link) => {
@@ -23,7 +22,7 @@ pub async fn serve(mut settings: Settings) -> Outcome {
         }
         None => String::new(),
     };
-    run(app, listener, greeting).await
+    run(app, listeners, greeting).await
 }
 
 #[derive(Args)]
@@ -43,39 +42,63 @@ impl Demo {
         // Whatever the environment says, the demo touches no real data and mails nobody.
         let mut settings =
             Settings { data_dir: folder.path().into(), database_url: self.into, smtp_url: None, ..settings };
-        let listener = listen(&mut settings).await?;
+        let listeners = listen(&mut settings).await?;
         let app = app::open(&settings).await?;
         let greeting = demo::fill(&app, &self.size).await?;
-        run(app, listener, greeting).await
+        run(app, listeners, greeting).await
     }
 }
 
-/// Binds first, so that a taken port stops us before anything is written.
-async fn listen(settings: &mut Settings) -> Result<TcpListener, Failure> {
-    let failed = |error: std::io::Error| match error.kind() {
-        std::io::ErrorKind::AddrInUse => {
-            format!("cannot listen on {}: the port is already in use", settings.listen)
-        }
-        _ => format!("cannot listen on {} (MUSTER_LISTEN, such as 127.0.0.1:8080): {error}", settings.listen),
-    };
-    let listener = TcpListener::bind(&settings.listen).await.map_err(failed)?;
-    settings.listen = listener.local_addr().map_err(failed)?.to_string();
-    Ok(listener)
+struct Listeners {
+    console: TcpListener,
+    metrics: Option<TcpListener>,
 }
 
-async fn run(app: App, listener: TcpListener, greeting: String) -> Outcome {
+/// Binds first, so that a taken port stops us before anything is written.
+async fn listen(settings: &mut Settings) -> Result<Listeners, Failure> {
+    let console = bind("MUSTER_LISTEN", &settings.listen).await?;
+    settings.listen = address_of(&console)?;
+    let metrics = match settings.metrics_listen() {
+        Some(address) => Some(bind("MUSTER_METRICS_LISTEN", address).await?),
+        None => None,
+    };
+    // Many systems allow a process only 1,024 open files unless it asks.
+    let _ = rlimit::increase_nofile_limit(2 * connections::MAX_CONNECTIONS as u64);
+    Ok(Listeners { console, metrics })
+}
+
+async fn bind(setting: &str, address: &str) -> Result<TcpListener, String> {
+    TcpListener::bind(address).await.map_err(|error| match error.kind() {
+        std::io::ErrorKind::AddrInUse => format!("cannot listen on {address}: the port is already in use"),
+        _ => format!("cannot listen on {address} ({setting}, such as 127.0.0.1:8080): {error}"),
+    })
+}
+
+fn address_of(listener: &TcpListener) -> Result<String, String> {
+    listener
+        .local_addr()
+        .map(|address| address.to_string())
+        .map_err(|error| format!("cannot listen: {error}"))
+}
+
+async fn run(app: App, listeners: Listeners, mut greeting: String) -> Outcome {
     let signal = stop_signal().map_err(|error| format!("cannot listen for signals: {error}"))?;
-    let (stop, mut stopping) = watch::channel(());
+    let (stop, stopping) = watch::channel(());
     let mut tasks = JoinSet::new();
     app::worker(&app).schedule().await?;
     for lane in WORKERS {
         tasks.spawn(app::worker(&app).work(lane, stopping.clone()));
     }
-    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-    let service = app::router(&app).into_make_service_with_connect_info::<SocketAddr>();
-    let server =
-        axum::serve(listener, service).with_graceful_shutdown(async move { drop(stopping.changed().await) });
-    tasks.spawn(async { drop(server.await) });
+    tasks.spawn(connections::serve(
+        listeners.console,
+        app::router(&app),
+        app.client_timeout,
+        stopping.clone(),
+    ));
+    if let Some(listener) = listeners.metrics {
+        greeting.insert_str(0, &format!("Metrics are at http://{}/metrics\n", address_of(&listener)?));
+        tasks.spawn(connections::serve(listener, app::metrics_router(&app), app.client_timeout, stopping));
+    }
     println!("Muster is serving at {}\n{greeting}", app.base_url);
 
     signal.await;

@@ -1,13 +1,17 @@
 //! Pools and transactions: the only place that knows which engine is in use.
 
+pub mod copy;
 mod keys;
-mod migrations;
+pub mod migrations;
 mod page;
 mod scope;
 mod sql;
 mod values;
 
-use std::{path::Path, time::Duration};
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use sqlx::{Any, AnyConnection, AnyPool, Connection, Transaction, any::AnyPoolOptions};
 
@@ -25,7 +29,7 @@ pub(crate) use self::{
 };
 use crate::{
     clock::{Clock, Instant},
-    error::{Error, Result},
+    error::{Error, Outage, Result},
 };
 
 /// How long a request waits for a connection before it is told to try again.
@@ -37,6 +41,12 @@ enum Engine {
     Postgres,
 }
 
+/// Where the data is kept.
+pub enum Place<'a> {
+    Sqlite(PathBuf),
+    Postgres(&'a str),
+}
+
 pub struct Db {
     engine: Engine,
     readers: AnyPool,
@@ -44,41 +54,59 @@ pub struct Db {
 }
 
 impl Db {
-    pub async fn sqlite(file: &Path) -> Result<Self, String> {
+    /// Changes nothing that is there: see [`migrate`](Self::migrate).
+    pub async fn connect(place: &Place<'_>) -> Result<Self, String> {
         sqlx::any::install_default_drivers();
-        let failed = |error: String| format!("cannot open {}: {error}", file.display());
-        let absolute = std::path::absolute(file).map_err(|error| failed(error.to_string()))?;
-        let url = url::Url::from_file_path(absolute).map_err(|()| failed("not a path".into()))?;
-        let url = format!("sqlite://{}?mode=rwc", url.path());
-        let pool = |size, setup| pool(size, setup, &url).map_err(failed);
-        let db = Self {
-            engine: Engine::Sqlite,
-            readers: pool(4, "pragma query_only = on")?,
-            writers: pool(
-                1,
-                "pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on",
-            )?,
-        };
-        let mut conn = db.writers.acquire().await.map_err(|error| failed(error.to_string()))?;
-        migrations::run(&mut conn, db.engine).await.map_err(failed)?;
-        Ok(db)
+        match place {
+            Place::Sqlite(file) => {
+                Self::sqlite(file).await.map_err(|error| format!("cannot open {}: {error}", file.display()))
+            }
+            Place::Postgres(url) => {
+                Self::postgres(url).await.map_err(|error| format!("cannot use MUSTER_DATABASE_URL: {error}"))
+            }
+        }
     }
 
-    pub async fn postgres(url: &str) -> Result<Self, String> {
-        sqlx::any::install_default_drivers();
-        let failed = |error: String| format!("cannot use MUSTER_DATABASE_URL: {error}");
+    async fn sqlite(file: &Path) -> Result<Self, String> {
+        let absolute = std::path::absolute(file).map_err(|error| error.to_string())?;
+        let url = url::Url::from_file_path(absolute).map_err(|()| "not a path")?;
+        let url = format!("sqlite://{}?mode=rwc", url.path());
+        let durable = "pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on;
+            pragma journal_size_limit = 67108864";
+        let (readers, writers) = (pool(4, "pragma query_only = on", &url)?, pool(1, durable, &url)?);
+        writers.acquire().await.map_err(|error| error.to_string())?;
+        Ok(Self { engine: Engine::Sqlite, readers, writers })
+    }
+
+    async fn postgres(url: &str) -> Result<Self, String> {
         // A pool would keep retrying and then report only that it timed out.
-        let mut conn = tokio::time::timeout(PATIENCE, AnyConnection::connect(url))
-            .await
-            .map_err(|_| failed("the server does not answer".into()))?
-            .map_err(|error| failed(error.to_string()))?;
-        migrations::run(&mut conn, Engine::Postgres).await.map_err(failed)?;
+        let first = tokio::time::timeout(PATIENCE, AnyConnection::connect(url)).await;
+        let first = first.map_err(|_| "the server does not answer")?.map_err(|error| error.to_string())?;
+        let _ = first.close().await;
         // Two pools, so that changes queued behind a lock cannot starve reading.
         // Planning our statements anew each time would cost more than running them. As a plan is kept,
         // it must not scan a table that happens to be small now: bulk work fills one in seconds.
         let setup = "set plan_cache_mode = force_generic_plan; set enable_seqscan = off; set jit = off";
-        let pool = |size| pool(size, setup, url).map_err(failed);
-        Ok(Self { engine: Engine::Postgres, readers: pool(8)?, writers: pool(4)? })
+        Ok(Self { engine: Engine::Postgres, readers: pool(8, setup, url)?, writers: pool(4, setup, url)? })
+    }
+
+    /// Up to `count` migrations. A database that has had more is refused.
+    pub async fn migrate(&self, count: usize) -> Result<(), String> {
+        let mut conn = self.writers.acquire().await.map_err(|error| error.to_string())?;
+        migrations::run(&mut conn, self.engine, count).await
+    }
+
+    /// A connection on which every statement sees the data as the first one did.
+    pub async fn snapshot(&self, clock: &Clock) -> Result<Conn> {
+        let begin = match self.engine {
+            Engine::Sqlite => "begin",
+            // Whoever takes one reads whole tables.
+            Engine::Postgres => {
+                "begin isolation level repeatable read read only; set local enable_seqscan = on"
+            }
+        };
+        let link = Link::Transaction(self.readers.begin_with(begin).await?);
+        Ok(Conn { link, engine: self.engine, now: clock.now() })
     }
 
     pub async fn read(&self, clock: &Clock) -> Result<Conn> {
@@ -94,7 +122,7 @@ impl Db {
             Engine::Sqlite => "begin immediate",
             Engine::Postgres => "begin isolation level read committed",
         };
-        let link = Link::Writing(self.writers.begin_with(begin).await?);
+        let link = Link::Transaction(self.writers.begin_with(begin).await?);
         Ok(Conn { link, engine: self.engine, now: clock.now() })
     }
 
@@ -142,7 +170,7 @@ pub struct Conn {
 
 enum Link {
     Reading(Reader),
-    Writing(Transaction<'static, Any>),
+    Transaction(Transaction<'static, Any>),
 }
 
 impl Conn {
@@ -155,13 +183,9 @@ impl Conn {
         Ok(())
     }
 
-    pub async fn ping(&mut self) -> Result<()> {
-        sql!("select 1 from installation").exists(self).await.map(drop)
-    }
-
     pub async fn commit(self) -> Result<()> {
         match self.link {
-            Link::Writing(transaction) => Ok(transaction.commit().await?),
+            Link::Transaction(transaction) => Ok(transaction.commit().await?),
             Link::Reading(_) => Err(Error::internal("a reading connection has nothing to commit")),
         }
     }
@@ -169,22 +193,37 @@ impl Conn {
     fn raw(&mut self) -> &mut AnyConnection {
         match &mut self.link {
             Link::Reading(reader) => reader.raw(),
-            Link::Writing(transaction) => transaction,
+            Link::Transaction(transaction) => transaction,
         }
     }
 }
 
 impl From<sqlx::Error> for Error {
     fn from(error: sqlx::Error) -> Self {
-        let passing = match &error {
-            sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed | sqlx::Error::Io(_) => true,
-            // SQLite's "busy"; PostgreSQL's shutting down, starting up and out of connections.
-            sqlx::Error::Database(error) => {
-                matches!(error.code().as_deref(), Some("5" | "57P01" | "57P02" | "57P03" | "53300"))
-            }
-            _ => false,
+        let outage = match &error {
+            sqlx::Error::PoolTimedOut
+            | sqlx::Error::PoolClosed
+            | sqlx::Error::Io(_)
+            | sqlx::Error::Tls(_) => Some(Outage::Database),
+            sqlx::Error::Database(error) => error.code().as_deref().and_then(outage),
+            _ => None,
         };
-        if passing { Self::Unavailable(error.into()) } else { Self::internal(error) }
+        match outage {
+            Some(outage) => Self::Unavailable(outage, error.into()),
+            None => Self::internal(error),
+        }
+    }
+}
+
+/// PostgreSQL's codes have five characters. SQLite's are smaller numbers, whose low byte is the kind.
+fn outage(code: &str) -> Option<Outage> {
+    match (code, code.parse::<u16>().ok().filter(|_| code.len() < 5).map(|code| code as u8)) {
+        // Full, or failing to read or write.
+        ("53100", _) | (_, Some(13 | 10)) => Some(Outage::Disk),
+        // Shutting down, starting up, out of connections, or busy.
+        ("57P01" | "57P02" | "57P03" | "53300", _) | (_, Some(5)) => Some(Outage::Database),
+        (broken_link, None) if broken_link.starts_with("08") => Some(Outage::Database),
+        _ => None,
     }
 }
 

@@ -14,13 +14,17 @@ pub struct Window {
     pub size: i64,
     /// Rows before the first page, for a dialect that pages by offset.
     pub skip: i64,
+    /// A program is promised the total. A person can do without it, once it is over [`COUNTED`].
+    pub needs_total: bool,
 }
+
+const COUNTED: i64 = 10_000;
 
 impl Window {
     pub const LAST: i64 = 1_000_000;
 
     pub const fn first(size: i64) -> Self {
-        Self { number: 1, size, skip: 0 }
+        Self { number: 1, size, skip: 0, needs_total: true }
     }
 
     pub fn offset(self) -> i64 {
@@ -92,20 +96,43 @@ impl Sql {
         order: &'static str,
         window: Window,
     ) -> Result<Page<T>> {
-        Ok(Page::of(self.windowed(select, order, window).all(conn).await?, window))
+        self.windowed(select, order, window).into_page(conn, window).await
     }
 
-    /// An uncounted page whose rows are one text column, `line`, and come over as a single value.
-    /// It is for the busiest list: the drivers spend more on handing over a row than on finding it.
-    pub async fn packed_page<T: FromStr<Err = Error>>(
+    /// [`windowed`](Self::windowed), for a long list of costly rows: it finds the page's `keys` first,
+    /// and fetches only those rows. `fetch` is a `from … where key in`.
+    pub fn windowed_by_key(
         self,
-        conn: &mut Conn,
+        (keys, fetch): (&'static str, &'static str),
         select: &'static str,
         order: &'static str,
         window: Window,
+    ) -> Self {
+        self.windowed(keys, order, window)
+            .after("(")
+            .after(fetch)
+            .after(select)
+            .push(") order by ")
+            .push(order)
+    }
+
+    /// Runs a windowed statement.
+    pub async fn into_page<T: for<'r> FromRow<'r, AnyRow>>(
+        self,
+        conn: &mut Conn,
+        window: Window,
     ) -> Result<Page<T>> {
-        let packed =
-            self.windowed(select, order, window).after("select string_agg(line, '\n') from (").push(") page");
+        Ok(Page::of(self.all(conn).await?, window))
+    }
+
+    /// Likewise, for rows that are one text column, `line`, and come over as a single value.
+    /// It is for the busiest list: the drivers spend more on handing over a row than on finding it.
+    pub async fn into_packed_page<T: FromStr<Err = Error>>(
+        self,
+        conn: &mut Conn,
+        window: Window,
+    ) -> Result<Page<T>> {
+        let packed = self.after("select string_agg(line, '\n') from (").push(") page");
         let lines: Option<String> = packed.value(conn).await?;
         let items = lines.iter().flat_map(|lines| lines.lines()).map(str::parse).collect::<Result<_>>()?;
         Ok(Page::of(items, window))
@@ -113,13 +140,18 @@ impl Sql {
 
     /// Fills in the total, which costs a statement only when the page does not show it.
     pub async fn count_for<T>(self, conn: &mut Conn, mut page: Page<T>) -> Result<Page<T>> {
-        if page.total.is_none() {
+        if page.total.is_none() && page.window.needs_total {
             page.total = Some(self.after("select count(*)").value(conn).await?);
+        } else if page.total.is_none() && page.window.offset() < COUNTED {
+            let mut some = self.after("select count(*) from (select 1");
+            some.text += &format!(" limit {}) counted", COUNTED + 1);
+            page.total = Some(some.value(conn).await?).filter(|count| *count <= COUNTED);
         }
         Ok(page)
     }
 
-    fn windowed(self, select: &'static str, order: &'static str, window: Window) -> Self {
+    /// The statement for one page.
+    pub fn windowed(self, select: &'static str, order: &'static str, window: Window) -> Self {
         let mut ordered = self.after(select).push(" order by ").push(order);
         // Written out, not bound: SQLite plans a statement anew whenever its limit is bound.
         ordered.text += &format!(" limit {} offset {}", window.size + 1, window.offset());

@@ -124,18 +124,24 @@ impl Sql {
         let text = spell(&self.text, conn.engine, self.values.len());
         let mut arguments = AnyArguments::default();
         for value in self.values {
-            match value {
-                // PostgreSQL cannot hold it, and both engines must answer alike.
-                Value::Text(Some(text)) if text.contains('\0') => {
-                    return Err(Error::field("text", "Remove the NUL character."));
-                }
-                Value::Text(text) => arguments.add(text),
-                Value::Bytes(bytes) => arguments.add(bytes),
-                Value::Integer(integer) => arguments.add(integer),
-            }
-            .map_err(Error::internal)?;
+            value.add_to(&mut arguments)?;
         }
         Ok(sqlx::query_with(AssertSqlSafe(text), arguments))
+    }
+}
+
+impl Value {
+    pub(super) fn add_to(self, arguments: &mut AnyArguments) -> Result<()> {
+        match self {
+            // PostgreSQL cannot hold it, and both engines must answer alike.
+            Self::Text(Some(text)) if text.contains('\0') => {
+                return Err(Error::field("text", "Remove the NUL character."));
+            }
+            Self::Text(text) => arguments.add(text),
+            Self::Bytes(bytes) => arguments.add(bytes),
+            Self::Integer(integer) => arguments.add(integer),
+        }
+        .map_err(Error::internal)
     }
 }
 

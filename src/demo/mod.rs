@@ -82,6 +82,10 @@ pub struct Size {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=100_000))]
     teams: Option<u32>,
 
+    /// Put this many of them in one more team, whose slug is large
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    large_team: u32,
+
     /// Add this many past orders, each with two entries in the ledger
     #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u32).range(..=100_000_000))]
     orders: u32,
@@ -113,8 +117,9 @@ pub async fn fill(app: &App, size: &Size) -> Result<String> {
     work::review(&company).await?;
     structure::ask(&company).await?;
     app.clock.set(today);
-    crowd::add(&company, size.users as usize, size.teams.unwrap_or(size.users.div_ceil(100)) as usize)
-        .await?;
+    let teams = size.teams.unwrap_or(size.users.div_ceil(100));
+    let people = crowd::add(&company, size.users as usize, teams as usize).await?;
+    crowd::gather(&company, &people[..people.len().min(size.large_team as usize)]).await?;
     spending::add_history(&company, shared, size.orders.into()).await?;
     let scopes = vec![access::Scope::Check, access::Scope::Spend];
     let input = TokenInput { name: "Taxi service".into(), days: Some(90), scopes };

@@ -26,6 +26,8 @@ pub trait Job: Serialize + DeserializeOwned + Send + Sync + 'static {
     const EVERY: Option<Duration> = None;
 
     const LANE: Lane = Lane::Quick;
+    /// Whether it holds a secret, or a link that is one. Any other job outlives the loss of the key.
+    const IS_SECRET: bool = false;
 
     /// [`Error::Rule`] means that trying again is pointless. Any other error is retried.
     fn run(self, app: App) -> impl Future<Output = Result<()>> + Send;
@@ -50,7 +52,8 @@ pub async fn queue<J: Job>(app: &App, conn: &mut Conn, job: &J) -> Result<()> {
 }
 
 pub async fn queue_for<J: Job>(app: &App, conn: &mut Conn, at: Instant, job: &J) -> Result<()> {
-    let payload = app.vault.seal(&serde_json::to_string(job)?)?;
+    let payload = serde_json::to_string(job)?;
+    let payload = if J::IS_SECRET { app.vault.seal(&payload)? } else { payload };
     sql!(
         "insert into jobs (kind, payload, run_at, created_at) values ($1, $2, $3, $now)",
         J::KIND,
@@ -86,8 +89,19 @@ impl Worker {
 
     pub fn handling<J: Job>(mut self) -> Self {
         self.recurring.extend(J::EVERY.map(|period| (J::KIND, period)));
-        let handler: Handler =
-            |app, payload| Box::pin(async move { serde_json::from_str::<J>(&payload)?.run(app).await });
+        let handler: Handler = |app, stored| {
+            Box::pin(async move {
+                // What is encrypted is Base64, and never JSON.
+                let job = serde_json::from_str::<J>(if stored.is_empty() { "null" } else { &stored });
+                let job = job.or_else(|_| {
+                    let payload = app.vault.open(&stored);
+                    let payload =
+                        payload.ok_or_else(|| Error::internal("it was queued under another secret key"))?;
+                    Ok::<J, Error>(serde_json::from_str(&payload)?)
+                })?;
+                job.run(app).await
+            })
+        };
         self.handlers.insert(J::KIND, (J::LANE, handler));
         self
     }
@@ -131,6 +145,7 @@ impl Worker {
             return Ok(false);
         };
         let outcome = self.attempt(&job).await;
+        self.app.metrics.job(&job.kind, outcome.is_ok());
         let mut conn = self.app.write().await?;
         let period = self.recurring.get(job.kind.as_str());
         match (outcome, period) {
@@ -178,12 +193,11 @@ impl Worker {
     async fn attempt(&self, job: &Claimed) -> Result<()> {
         let handler = self.handlers.get(job.kind.as_str());
         let (lane, handler) = handler.ok_or_else(|| Error::internal("this version has no such job"))?;
-        let payload =
-            if job.payload.is_empty() { Some("null".into()) } else { self.app.vault.open(&job.payload) };
-        let payload = payload.ok_or_else(|| Error::internal("it was queued under another secret key"))?;
         // In a task of its own, so that a panic fails the job and not the worker.
-        let mut running =
-            tokio::spawn(tokio::time::timeout(lane.time_limit(), handler(self.app.clone(), payload)));
+        let mut running = tokio::spawn(tokio::time::timeout(
+            lane.time_limit(),
+            handler(self.app.clone(), job.payload.clone()),
+        ));
         loop {
             match tokio::time::timeout(RENEWAL, &mut running).await {
                 Ok(ended) => return ended.map_err(Error::internal)?.map_err(Error::internal)?,

@@ -85,6 +85,7 @@ pub struct Letter {
 
 impl Job for Letter {
     const KIND: &str = "mail";
+    const IS_SECRET: bool = true;
 
     async fn run(self, app: App) -> Result<()> {
         let refused = |cause: &dyn std::fmt::Display| Error::rule("undeliverable", cause.to_string());

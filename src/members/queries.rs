@@ -66,11 +66,28 @@ pub async fn list(
         MemberSort::Joined => "m.joined_at, m.id",
         MemberSort::JoinedReversed => "m.joined_at desc, m.id desc",
     };
-    let members = sql!(LIVE, team)
-        .when(" and m.role_id = ?", filter.role)
-        .when(" and m.user_id = ?", filter.only)
-        .search("u.search", &filter.q);
-    let page = members.clone().packed_page(conn, MEMBER, order, window).await?;
+    let needs_users =
+        !filter.q.is_empty() || matches!(filter.sort, Some(MemberSort::Email | MemberSort::EmailReversed));
+    let narrow = |rows| {
+        sql!(rows, team)
+            .when(" and m.role_id = ?", filter.role)
+            .when(" and m.user_id = ?", filter.only)
+            .search("u.search", &filter.q)
+    };
+    let members = narrow(if needs_users {
+        LIVE
+    } else {
+        "from memberships m where m.team_id = $1 and m.live_until > $now"
+    });
+    // The first page by name reads no row that it does not show.
+    let rows = if window.offset() == 0 && filter.sort.is_none_or(|sort| sort == MemberSort::Name) {
+        narrow(LIVE).windowed(MEMBER, order, window)
+    } else {
+        let by_key =
+            ("select m.id", "from memberships m cross join users u where u.id = m.user_id and m.id in");
+        members.clone().windowed_by_key(by_key, MEMBER, order, window)
+    };
+    let page = rows.into_packed_page(conn, window).await?;
     if size.is_none() || filter.role.is_some() || !filter.q.is_empty() {
         return members.count_for(conn, page).await;
     }

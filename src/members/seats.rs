@@ -23,8 +23,11 @@ pub struct Seats {
 impl Seats {
     pub async fn of(conn: &mut Conn, team: &Team) -> Result<Self> {
         let counts = sql!(
-            "select (select count(*) from memberships where team_id = $1 and live_until > $now) as members,
-                    (select count(*) from invitations where team_id = $1) as invitations, ",
+            concat!(
+                "select ",
+                access::member_count!("$1"),
+                " as members, (select count(*) from invitations where team_id = $1) as invitations, "
+            ),
             team.id
         );
         let counts = if team.is_site() {

@@ -63,7 +63,14 @@ pub async fn list(
             where m.team_id = t.id and t.organization_id = $1 and t.deleted_at is null and m.live_until > $now";
         people = people.push(in_team).search("(t.search || ' ' || t.slug)", &filter.team).push(")");
     }
-    people.page(conn, PERSON, "u.name_key, u.id", window).await
+    let rows = people.clone().windowed_by_key(
+        ("select u.id", "from users u where u.id in"),
+        PERSON,
+        "u.name_key, u.id",
+        window,
+    );
+    let page = rows.into_page(conn, window).await?;
+    people.count_for(conn, page).await
 }
 
 pub async fn set_state(conn: &mut Conn, id: UserId, state: UserState) -> Result<()> {

@@ -12,7 +12,7 @@ pub mod replay;
 pub mod settle;
 pub mod till;
 pub mod top_ups;
-mod totals;
+pub mod totals;
 
 use std::time::Duration;
 

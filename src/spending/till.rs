@@ -111,7 +111,7 @@ fn again(error: &Error) -> Error {
     match error {
         Error::SignedOut => Error::SignedOut,
         Error::Forbidden(message) => Error::Forbidden(message.clone()),
-        Error::Unavailable(cause) => Error::Unavailable(cause.to_string().into()),
+        Error::Unavailable(outage, cause) => Error::Unavailable(*outage, cause.to_string().into()),
         other => Error::internal(other.detail()),
     }
 }

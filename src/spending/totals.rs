@@ -44,6 +44,19 @@ impl Account {
         }
     }
 
+    fn of_key(key: &str) -> Option<Self> {
+        Some(match key.split_at_checked(1)? {
+            ("w", pair) => {
+                let (limit, user) = pair.split_once('.')?;
+                Self::Wallet(limit.parse().ok()?, user.parse().ok()?)
+            }
+            ("p", limit) => Self::Pool(limit.parse().ok()?),
+            ("t", team) => Self::Team(team.parse().ok()?),
+            ("d", department) => Self::Department(department.parse().ok()?),
+            _ => return None,
+        })
+    }
+
     /// What picks out its orders, and the two numbers that this reads from a row.
     fn orders(self) -> (&'static str, i64, i64) {
         match self {
@@ -63,7 +76,7 @@ impl Account {
 
 pub type Meter = (Account, Span);
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Usage {
     /// Captured, less refunds.
     pub spent: i64,
@@ -262,6 +275,30 @@ pub async fn carry_over(conn: &mut Conn, from: LimitId, to: LimitId, users: &[Us
         .map(Account::key)
         .collect();
     sql!("delete from totals where account in $1:texts", Json(spoiled)).run(conn).await.map(drop)
+}
+
+/// The stored rows that summing their orders anew does not bear out.
+pub async fn astray(conn: &mut Conn) -> Result<Vec<String>> {
+    let rows: Vec<(String, Instant, Instant, i64, i64, i64)> =
+        sql!("select account, starts_at, ends_at, spent, held, orders from totals").all(conn).await?;
+    let mut astray = Vec::new();
+    for chunk in rows.chunks(1_000) {
+        let mut stored = HashMap::new();
+        for &(ref key, start, end, spent, held, orders) in chunk {
+            match Account::of_key(key) {
+                Some(account) => {
+                    stored.extend([((account, Span { start, end }), Usage { spent, held, orders })])
+                }
+                None => astray.push(format!("{key} is no account")),
+            }
+        }
+        for (meter, summed) in sum(conn, stored.keys().copied().collect()).await? {
+            if stored[&meter] != summed {
+                astray.push(format!("{} has {:?}, and its orders {summed:?}", meter.0.key(), stored[&meter]));
+            }
+        }
+    }
+    Ok(astray)
 }
 
 pub async fn forget_past(conn: &mut Conn) -> Result<()> {

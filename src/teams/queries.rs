@@ -7,7 +7,7 @@ use sqlx::FromRow;
 
 use super::{Origin, TeamFilter, TeamInput};
 use crate::{
-    access::{TeamKind, TeamState, User},
+    access::{TeamKind, TeamState, User, member_count},
     clock::Instant,
     db::{Conn, Flag, Json, Page, Window, sql},
     error::Result,
@@ -95,14 +95,13 @@ pub async fn list(
     .search("t.slug", &filter.slug)
     .page(
         conn,
-        "select t.id, t.name, t.slug, t.kind, t.external, t.seat_limit,
+        concat!("select t.id, t.name, t.slug, t.kind, t.external, t.seat_limit,
              case when t.closes_at <= $now then 'closed' else t.state end as state,
-             (select name from roles where id = mine.role_id) as my_role,
-             (select count(*) from memberships where team_id = t.id and live_until > $now) as members,
+             (select name from roles where id = mine.role_id) as my_role, ", member_count!("t.id"), " as members,
              (select count(*) from memberships
               where team_id = t.id and live_until > $now and until is null
                 and role_id = (select id from roles where organization_id = $1 and system = 1 and name = 'ROOT')
-             ) as owners",
+             ) as owners"),
         "t.name_key, t.id",
         window,
     )

@@ -49,12 +49,11 @@ impl Record {
     }
 }
 
-const RECORD: &str = "select t.id, t.uuid, t.name, t.slug, t.description, t.settings, t.kind, t.external, t.hidden,
+const RECORD: &str = concat!("select t.id, t.uuid, t.name, t.slug, t.description, t.settings, t.kind, t.external, t.hidden,
     t.seat_limit, t.closes_at, t.created_at, case when t.closes_at <= $now then 'closed' else t.state end as state,
-    (select uuid from organizations where id = t.organization_id) as organization_uuid,
-    (select count(*) from memberships where team_id = t.id and live_until > $now) as members,
+    (select uuid from organizations where id = t.organization_id) as organization_uuid, ", crate::access::member_count!("t.id"), " as members,
     (select string_agg(r.id || '\t' || r.name, '\n') from team_roles tr join roles r on r.id = tr.role_id
-     where tr.team_id = t.id) as roles";
+     where tr.team_id = t.id) as roles");
 
 /// For a caller who has just been let at this team: the handler's guard says how.
 pub async fn find(conn: &mut Conn, id: TeamId) -> Result<Record> {

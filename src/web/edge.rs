@@ -57,8 +57,9 @@ pub async fn edge(State(app): State<App>, mut request: Request, next: Next) -> R
     if failed && !response.headers().contains_key(header::CONTENT_TYPE) {
         response = draw_failure(response, id, is_htmx).unwrap_or_else(IntoResponse::into_response);
     }
-    let (status, micros) = (response.status().as_u16(), started.elapsed().as_micros() as u64);
-    tracing::info!(request_id = %id, %method, route, status, statements, micros, "request");
+    let (status, took) = (response.status().as_u16(), started.elapsed());
+    app.metrics.request(&method, route, status, took);
+    tracing::info!(request_id = %id, %method, route, status, statements, micros = took.as_micros() as u64, "request");
 
     let headers = response.headers_mut();
     headers.extend(SECURITY_HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));

@@ -106,7 +106,7 @@ impl Form {
         let refusal = match outcome {
             Ok(done) => return Ok(Some(done)),
             Err(
-                error @ (Error::SignedOut | Error::NotFound | Error::Unavailable(_) | Error::Internal(_)),
+                error @ (Error::SignedOut | Error::NotFound | Error::Unavailable(..) | Error::Internal(_)),
             ) => {
                 return Err(error);
             }

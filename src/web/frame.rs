@@ -51,6 +51,15 @@ pub(super) struct Sidebar {
     path: String,
 }
 
+/// What fits on a laptop's screen. With more, only the page's own section starts open.
+const LINKS_IN_VIEW: usize = 16;
+
+struct Section {
+    heading: &'static str,
+    links: Vec<Link>,
+    is_open: bool,
+}
+
 struct Link {
     icon: &'static str,
     label: &'static str,
@@ -87,7 +96,7 @@ impl Sidebar {
         self.team.as_ref().map_or(&self.organization.name, |team| &team.name)
     }
 
-    fn sections(&self) -> Vec<(&'static str, Vec<Link>)> {
+    fn sections(&self) -> Vec<Section> {
         let mut sections = Vec::new();
         if let Some(team) = &self.team {
             let slug = &team.slug;
@@ -106,7 +115,7 @@ impl Sidebar {
                 (team.can(need::ViewAudit), "history", "Activity", paths::activity(slug)),
                 (team.is_admin(), "settings", "Settings", paths::settings(slug)),
             ];
-            sections.push(("Team", self.links(links)));
+            sections.push(Section { heading: "Team", links: self.links(links), is_open: true });
         }
         let (scope, superuser) = (&self.scope, self.user.is_superuser_of(self.organization.id));
         let links = [
@@ -121,8 +130,15 @@ impl Sidebar {
             (superuser, "scroll-text", "Audit log", paths::organization_activity(scope)),
             (superuser, "building-2", "Organisation", paths::organization_settings(scope)),
             (self.user.is_operator(), "globe", "All organisations", paths::ORGANIZATIONS.into()),
+            (self.user.is_operator(), "triangle-alert", "Failed jobs", paths::FAILED_JOBS.into()),
         ];
-        sections.push(("Organisation", self.links(links)));
+        sections.push(Section { heading: "Organisation", links: self.links(links), is_open: true });
+        if let [team, organization] = &mut sections[..]
+            && team.links.len() + organization.links.len() > LINKS_IN_VIEW
+        {
+            team.is_open = self.path.starts_with("/a/");
+            organization.is_open = !team.is_open;
+        }
         sections
     }
 

@@ -109,7 +109,8 @@ impl<S: Sync> FromRequestParts<S> for Listing {
         }
         let number = text::whole_number(query.value("page"), Window::LAST);
         let number = number.map_err(|_| Error::field("page", "There is no such page."))?;
-        let window = Window { number: number.unwrap_or(1).max(1), ..Window::first(PAGE_SIZE) };
+        let window =
+            Window { number: number.unwrap_or(1).max(1), needs_total: false, ..Window::first(PAGE_SIZE) };
         Ok(Self { path: parts.uri.path().into(), query, window })
     }
 }

@@ -1,12 +1,14 @@
 //! What all pages share: replies, the frame, forms, lists, components, paths and assets.
 
 pub mod assets;
+pub mod connections;
 pub mod cookies;
 pub mod edge;
 mod field;
 mod form;
 mod frame;
 mod listing;
+pub mod pace;
 pub mod paths;
 mod present;
 mod reply;

@@ -38,6 +38,8 @@ macro_rules! limit_paths {
 
 pub const HOME: &str = "/";
 pub const HEALTH: &str = "/healthz";
+pub const READINESS: &str = "/readyz";
+pub const FAILED_JOBS: &str = "/jobs";
 pub const LOGIN: &str = "/login";
 pub const LOGIN_CODE: &str = "/login/code";
 pub const FIND_SIGN_ON: &str = "/login/sso";
@@ -66,6 +68,8 @@ pub const NEW_ORGANIZATION: &str = "/organizations/new";
 pub const BARE_TEAM: &str = "/a/{team_slug}";
 
 paths! {
+    RETRY_JOB retry_job(job) = "/jobs/{job}/retry";
+    DISCARD_JOB discard_job(job) = "/jobs/{job}/discard";
     SETUP setup(token) = "/setup/{token}";
     SIGN_ON sign_on(provider) = "/login/sso/{provider}";
     RESET_PASSWORD reset_password(token) = "/password/reset/{token}";

@@ -4,7 +4,7 @@ use std::process::Output;
 
 use serde_json::Value;
 
-use crate::support::{Installation, PASSWORD, Server};
+use crate::support::{Database, PASSWORD, Server};
 
 #[track_caller]
 fn assert_one_line(output: &Output, expected: &str) {
@@ -20,7 +20,7 @@ fn requests(server: &Server) -> Vec<Value> {
 
 #[tokio::test]
 async fn a_first_start_prints_a_set_up_link_logs_requests_and_stops_in_good_order() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     let mut server = installation.serve(&[]);
     let link = server.printed("/setup/");
 
@@ -35,10 +35,10 @@ async fn a_first_start_prints_a_set_up_link_logs_requests_and_stops_in_good_orde
 
 #[tokio::test]
 async fn a_bad_setting_or_a_taken_port_stops_start_up_with_one_line() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let address = taken.local_addr().unwrap().to_string();
-    std::fs::write(installation.db.folder.path().join("file"), "").unwrap();
+    std::fs::write(installation.folder.path().join("file"), "").unwrap();
     for (name, value, expected) in [
         ("MUSTER_LISTEN", address.as_str(), "already in use"),
         ("MUSTER_LISTEN", "8080", "MUSTER_LISTEN"),
@@ -61,9 +61,9 @@ async fn a_bad_setting_or_a_taken_port_stops_start_up_with_one_line() {
 
 #[tokio::test]
 async fn setup_works_once_and_reset_password_ends_sessions() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     let setup = |password: &str| {
-        installation.run(
+        installation.execute(
             &["setup", "--organization", "Acme", "--email", "opal@example.com", "--password-stdin"],
             password,
         )
@@ -75,10 +75,10 @@ async fn setup_works_once_and_reset_password_ends_sessions() {
     let cookie = server.sign_in("opal@example.com", PASSWORD).unwrap();
 
     assert_one_line(
-        &installation.run(&["user", "reset-password", "--email", "no@example.com"], ""),
+        &installation.execute(&["user", "reset-password", "--email", "no@example.com"], ""),
         "nobody has",
     );
-    let made = installation.run(&["user", "reset-password", "--email", "opal@example.com"], "");
+    let made = installation.execute(&["user", "reset-password", "--email", "opal@example.com"], "");
 
     assert!(server.request("GET", "/account", &cookie, "").contains("303"));
     assert!(server.sign_in("opal@example.com", String::from_utf8_lossy(&made.stdout).trim()).is_some());
@@ -86,18 +86,18 @@ async fn setup_works_once_and_reset_password_ends_sessions() {
 
 #[tokio::test]
 async fn a_database_from_a_newer_version_is_refused() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     installation.set_up();
-    installation.db.run("update _sqlx_migrations set version = 999 where version = 1").await;
+    installation.run("update _sqlx_migrations set version = 999 where version = 1").await;
 
-    assert_one_line(&installation.run(&["--listen", "127.0.0.1:0"], ""), "newer Muster");
+    assert_one_line(&installation.execute(&["--listen", "127.0.0.1:0"], ""), "newer Muster");
 }
 
 #[tokio::test]
 async fn the_demo_touches_no_real_data_and_its_members_page_costs_the_same_at_any_size() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     installation.set_up();
-    let before = installation.db.snapshot().await;
+    let before = installation.snapshot().await;
     let mut statements = Vec::new();
 
     for users in ["3", "300"] {
@@ -114,15 +114,15 @@ async fn the_demo_touches_no_real_data_and_its_members_page_costs_the_same_at_an
     }
 
     assert_eq!(statements, [6, 6]);
-    assert_eq!(installation.db.snapshot().await, before);
+    assert_eq!(installation.snapshot().await, before);
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL with TLS: MUSTER_TEST_POSTGRES and MUSTER_TEST_POSTGRES_CA"]
 async fn postgres_is_reached_over_tls_and_its_certificate_is_checked() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     let authority = std::env::var("MUSTER_TEST_POSTGRES_CA").unwrap();
-    let url = installation.db.flags().pop().unwrap().replace("sslmode=disable", "sslmode=verify-full");
+    let url = installation.flags().pop().unwrap().replace("sslmode=disable", "sslmode=verify-full");
     let setup = |url: &str| {
         let arguments = ["user", "reset-password", "--email", "no@example.com", url];
         installation.bare_command().args(arguments).output().unwrap()
@@ -130,24 +130,24 @@ async fn postgres_is_reached_over_tls_and_its_certificate_is_checked() {
 
     assert_one_line(&setup(&url), "certificate");
     assert_one_line(&setup(&format!("{url}&sslrootcert={authority}")), "nobody has the address");
-    assert_eq!(installation.db.count("installation").await, 1);
+    assert_eq!(installation.count("installation").await, 1);
 }
 
 #[tokio::test]
 async fn importing_prints_a_line_a_row_and_a_dry_run_changes_nothing() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     installation.set_up();
     let file = "Who;Where to write\nAna;ana@example.com\nBo;bo at home\n";
-    std::fs::write(installation.db.folder.path().join("people.csv"), file).unwrap();
+    std::fs::write(installation.folder.path().join("people.csv"), file).unwrap();
     let import = |more: &[&str]| {
-        let output = installation.run(
+        let output = installation.execute(
             &[&["import", "people", "people.csv", "--as", "opal@example.com", "--column", "Who=name"], more]
                 .concat(),
             "",
         );
         String::from_utf8(output.stdout).unwrap()
     };
-    let before = installation.db.snapshot().await;
+    let before = installation.snapshot().await;
 
     let planned = import(&["--dry-run"]);
 
@@ -155,11 +155,11 @@ async fn importing_prints_a_line_a_row_and_a_dry_run_changes_nothing() {
         planned,
         "line 2\tnew\tana@example.com\tAna\nline 3\trefused\t\t“bo at home” is not an e-mail address.\n"
     );
-    assert_eq!(installation.db.snapshot().await, before);
+    assert_eq!(installation.snapshot().await, before);
     assert_eq!(import(&[]), planned);
     assert!(import(&[]).starts_with("line 2\tunchanged"));
     assert_one_line(
-        &installation.run(&["import", "people", "people.csv", "--as", "ana@example.com"], ""),
+        &installation.execute(&["import", "people", "people.csv", "--as", "ana@example.com"], ""),
         "superuser",
     );
 }

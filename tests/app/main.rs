@@ -25,6 +25,7 @@ mod mail;
 mod members;
 mod model;
 mod onboarding;
+mod operations;
 mod people;
 mod roles;
 mod rules;

@@ -471,6 +471,7 @@ async fn random_operations_agree_with_a_simple_model() {
                 assert!(!grew || team.limit.is_none_or(|limit| seated < limit), "overfilled: {what}");
             }
         }
+        world.app.db.verify();
     }
     assert!(
         done_by_members > 20 && refused > 20,

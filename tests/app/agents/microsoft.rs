@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::{BOLT, Office, mail, settings, with_pdf};
-use crate::support::{Installation, PASSWORD, certificate::good, graph::Graph};
+use crate::support::{Database, PASSWORD, certificate::good, graph::Graph};
 
 impl Office {
     fn subscription(&self) -> Value {
@@ -141,7 +141,7 @@ async fn admins_are_told_once_when_it_keeps_failing() {
 #[tokio::test(flavor = "multi_thread")]
 async fn killing_servers_in_the_middle_of_intake_loses_and_doubles_nothing() {
     const MESSAGES: i64 = 24;
-    let (installation, graph) = (Installation::new().await, Graph::start().await);
+    let (installation, graph) = (Database::create().await, Graph::start().await);
     let flags = graph.flags();
     let serve = || installation.serve(&[&flags[0], &flags[1], "--mail-poll=1"]);
     installation.set_up();
@@ -158,7 +158,7 @@ async fn killing_servers_in_the_middle_of_intake_loses_and_doubles_nothing() {
     }
     servers[0].json("POST", &format!("{agent}/enable"), &cookie, &json!({}));
 
-    let (db, mut kills) = (&installation.db, 0);
+    let (db, mut kills) = (&installation, 0);
     let wait_for = async |rows: &str, count: i64| {
         for _ in 0..6_000 {
             if db.count(rows).await >= count {

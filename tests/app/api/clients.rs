@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{column, superset};
-use crate::support::{Installation, python};
+use crate::support::{Database, python};
 
 #[tokio::test]
 #[ignore = "needs the Python package prison"]
@@ -37,7 +37,7 @@ async fn queries_written_by_prison_give_the_right_rows() {
 #[tokio::test]
 #[ignore = "needs schemathesis"]
 async fn schemathesis_finds_no_server_error_and_no_answer_outside_the_schema() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     let mut server = installation.serve(&["demo"]);
     let password = server.printed("password ").split(' ').nth(1).unwrap().to_owned();
     let superuser = server.printed("  ");
@@ -55,7 +55,7 @@ async fn schemathesis_finds_no_server_error_and_no_answer_outside_the_schema() {
         "[parameters]\n\"path.team_id\" = {filled}\nany_team_id = {filled}\n\
          [[operations]]\ninclude-path = \"/api/teams/{{team_id}}\"\nparameters = {{ \"path.team_id\" = {spare} }}"
     );
-    let folder = installation.db.folder.path();
+    let folder = installation.folder.path();
     std::fs::write(folder.join("schemathesis.toml"), settings).unwrap();
     let checks =
         "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance";

@@ -3,7 +3,7 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::assert_problem;
-use crate::support::{DAY, Installation, TestApp};
+use crate::support::{DAY, Database, TestApp};
 
 #[tokio::test]
 async fn a_token_is_shown_once_stored_hashed_and_ends_when_revoked_or_expired() {
@@ -75,13 +75,13 @@ async fn each_token_has_its_own_rate_limit() {
 
 #[tokio::test]
 async fn the_command_prints_a_working_token_and_nothing_else() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     installation.set_up();
-    let create = |email| installation.run(&["token", "create", "--email", email, "--name", "CI"], "");
+    let create = |email| installation.execute(&["token", "create", "--email", email, "--name", "CI"], "");
 
     let printed = String::from_utf8(create("opal@example.com").stdout).unwrap();
 
-    let flags = installation.db.flags();
+    let flags = installation.flags();
     let harness = muster::Harness::start("muster", &flags.iter().map(String::as_str).collect::<Vec<_>>())
         .await
         .unwrap();

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::{
     api::{column, text},
-    support::{Installation, PASSWORD, Page, Person, TestApp, python},
+    support::{Database, PASSWORD, Page, Person, TestApp, python},
 };
 
 const ENTERPRISE: &str = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User";
@@ -353,10 +353,12 @@ async fn what_changes_in_muster_shows_and_stating_an_address_proves_it() {
 #[tokio::test]
 #[ignore = "needs scim2-cli and scim2-tester"]
 async fn the_compliance_tester_passes_every_check() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     installation.set_up();
     let token = String::from_utf8(
-        installation.run(&["token", "create", "--email", "opal@example.com", "--name", "Tester"], "").stdout,
+        installation
+            .execute(&["token", "create", "--email", "opal@example.com", "--name", "Tester"], "")
+            .stdout,
     )
     .unwrap();
     let server = installation.serve(&[]);

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::{LOOPBACK, second_factor::Authenticator};
 use crate::support::{
-    Chromium, Installation, PASSWORD, Page, Person, Provider, Running, TestApp, free_port, listening, python,
+    Chromium, Database, PASSWORD, Page, Person, Provider, Running, TestApp, free_port, listening, python,
 };
 
 const SETTINGS: &str = "/org/settings/sign-in";
@@ -219,15 +219,15 @@ async fn a_private_provider_needs_the_operators_leave() {
 
 #[tokio::test]
 async fn the_command_line_is_the_way_back_in() {
-    let installation = Installation::new().await;
+    let installation = Database::create().await;
     installation.set_up();
-    installation.db.run("update organizations set requires_sign_on = 1; update users set rank = 'superuser', sealed_totp = 'lost'").await;
+    installation.run("update organizations set requires_sign_on = 1; update users set rank = 'superuser', sealed_totp = 'lost'").await;
     let server = installation.serve(&[]);
     assert_eq!(server.sign_in("opal@example.com", PASSWORD), None);
 
     for command in ["allow-passwords", "reset-second-factor"] {
         assert!(
-            installation.run(&["user", command, "--email", "opal@example.com"], "").status.success(),
+            installation.execute(&["user", command, "--email", "opal@example.com"], "").status.success(),
             "{command}"
         );
     }
@@ -242,7 +242,7 @@ async fn the_command_line_is_the_way_back_in() {
 #[tokio::test]
 #[ignore = "needs Chromium, ChromeDriver, axe-core and oidc-provider-mock"]
 async fn signing_on_and_adding_a_second_factor_in_a_browser() {
-    let (installation, port) = (Installation::new().await, free_port());
+    let (installation, port) = (Database::create().await, free_port());
     let mut mock = python("oidc-provider-mock");
     let person =
         json!({"sub": "alice", "email": "alice@example.com", "email_verified": true, "name": "Alice Sample"})
@@ -269,7 +269,7 @@ async fn signing_on_and_adding_a_second_factor_in_a_browser() {
     browser.press("Save").await;
     browser.sees(".toast", "the provider answers").await;
     browser.sign_out().await;
-    installation.db.run("update organizations set requires_second_factor = 1").await;
+    installation.run("update organizations set requires_second_factor = 1").await;
 
     browser.assert_accessible().await;
     browser.press("Use single sign-on").await;

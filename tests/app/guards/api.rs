@@ -37,9 +37,10 @@ fn refusal(who: For, caller: As, route: &str) -> Option<u16> {
         (For::Holders(needed), As::Role(role)) => {
             (!needed.split(' ').all(|code| table::holds(role, code))).then_some(403)
         }
-        (_, As::RivalSuperuser) => {
-            (route.contains("_id}") || route.contains("_number}") || route == "/api/check").then_some(404)
-        }
+        (_, As::RivalSuperuser) => ["_id}", "_number}", "{group}", "/api/check"]
+            .iter()
+            .any(|part| route.contains(part))
+            .then_some(404),
         _ => (!superuser).then_some(403),
     }
 }

@@ -2,7 +2,7 @@
 
 mod api;
 mod api_table;
-mod records;
+pub mod records;
 mod table;
 
 use std::collections::BTreeSet;

@@ -200,7 +200,9 @@ impl Records {
         let signed_on = "update users set sealed_totp = '' where id = {user};
             insert into identities (organization_id, issuer, subject, user_id) select organization_id, '', uuid, id from users where id = {user}";
         app.db.run(&records.fill(signed_on)).await;
+        let job = "insert into jobs (kind, payload, last_error, created_at) values ('mail', '', 'no', 0) returning id";
         records.0.extend([
+            ("job", app.db.number(job).await.to_string()),
             ("provider", uuid::Uuid::nil().to_string()),
             ("resource_type", "User".into()),
             ("schema", "urn:ietf:params:scim:schemas:core:2.0:Group".into()),

@@ -27,6 +27,10 @@ const MANAGERS: For = Holders("team:manage_members");
 #[rustfmt::skip]
 pub const ROUTES: &[(&str, &str, For, &str)] = &[
     ("GET", "/healthz", Anyone, ""),
+    ("GET", "/readyz", Anyone, ""),
+    ("GET", "/jobs", Operator, ""),
+    ("POST", "/jobs/{job}/retry", Operator, ""),
+    ("POST", "/jobs/{job}/discard", Operator, ""),
     ("GET", "/", SignedIn, ""),
     ("GET POST", "/login", Anyone, "!email=viewer@example.com&password=correct horse battery"),
     ("POST", "/logout", Anyone, "!"),

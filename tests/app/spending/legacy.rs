@@ -3,11 +3,11 @@ use serde_json::{Value, json};
 use super::{Shop, codes, monthly};
 use crate::{
     api::{assert_problem, text},
-    support::{Installation, Page},
+    support::{Database, Page},
 };
 
 async fn import(shop: &Shop, file: &Value, flags: &[&str]) -> std::process::Output {
-    let (installation, path) = (Installation::new().await, shop.app.db.folder.path().join("groups.json"));
+    let (installation, path) = (Database::create().await, shop.app.db.folder.path().join("groups.json"));
     std::fs::write(&path, format!("\u{feff}{file}")).unwrap();
     let mut command = installation.bare_command();
     command

@@ -193,6 +193,7 @@ async fn decisions_and_the_ledger_agree_with_a_plain_list_of_orders() {
             shop.app.db.number(net).await,
             orders.iter().filter_map(|order| order.spent).sum::<i64>() * 100
         );
+        shop.app.db.verify();
     }
     assert!(verdicts.iter().all(|count| *count > 20), "{verdicts:?}");
 }

@@ -73,7 +73,12 @@ impl Chromium {
     pub async fn press(&self, label: &str) {
         let path =
             format!("(//a|//button|//summary)[normalize-space()=\"{label}\" or @aria-label=\"{label}\"]");
-        self.wait_for(Locator::XPath(&path)).await.click().await.unwrap();
+        let target = self.wait_for(Locator::XPath(&path)).await;
+        let folded = format!("({path})[1]/parent::details[not(@open)]/summary[@class='heading']");
+        for section in self.client.find_all(Locator::XPath(&folded)).await.unwrap() {
+            section.click().await.unwrap();
+        }
+        target.click().await.unwrap();
         self.settle().await;
     }
 

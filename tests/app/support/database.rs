@@ -12,11 +12,19 @@ pub struct Database {
 impl Database {
     /// On PostgreSQL it is a schema of its own, which is left behind: use a throw-away server.
     pub async fn create() -> Self {
+        Self::on(std::env::var("MUSTER_TEST_POSTGRES").ok().as_deref()).await
+    }
+
+    pub async fn sqlite() -> Self {
+        Self::on(None).await
+    }
+
+    pub async fn on(postgres: Option<&str>) -> Self {
         sqlx::any::install_default_drivers();
         let folder = tempfile::tempdir().unwrap();
         let schema = format!("test_{}", uuid::Uuid::new_v4().simple());
-        let postgres = std::env::var("MUSTER_TEST_POSTGRES").ok().map(|server| {
-            let mut url = url::Url::parse(&server).unwrap();
+        let postgres = postgres.map(|server| {
+            let mut url = url::Url::parse(server).unwrap();
             url.query_pairs_mut().append_pair("options[search_path]", &schema);
             url.to_string()
         });
@@ -36,6 +44,16 @@ impl Database {
         let mut flags = vec![format!("--data-dir={}", self.folder.path().display())];
         flags.extend(self.postgres.iter().map(|url| format!("--database-url={url}")));
         flags
+    }
+
+    pub fn is_postgres(&self) -> bool {
+        self.postgres.is_some()
+    }
+
+    pub async fn harness(&self, flags: &[&str]) -> muster::Harness {
+        let own = self.flags();
+        let flags: Vec<_> = own.iter().map(String::as_str).chain(flags.iter().copied()).collect();
+        muster::Harness::start(env!("CARGO_BIN_EXE_muster"), &flags).await.unwrap()
     }
 
     pub async fn run(&self, sql: &str) {
@@ -86,7 +104,9 @@ impl Database {
             if let Some(row) = self.fetch(&format!("select * from {table} limit 1")).await.first() {
                 let stored = row.columns().iter().map(Column::name).filter(|name| !name.ends_with("until"));
                 let columns = stored.collect::<Vec<_>>().join(", ");
-                inserts += &format!("insert into {table} ({columns}) select {columns} from saved_{table};");
+                inserts += &format!(
+                    "delete from {table}; insert into {table} ({columns}) select {columns} from saved_{table};"
+                );
             }
         }
         format!("begin; {deletes} {inserts} commit")
@@ -101,7 +121,7 @@ impl Database {
 }
 
 /// In the order that the migrations make them, so that none is forgotten.
-fn tables() -> Vec<String> {
+pub fn tables() -> Vec<String> {
     let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/migrations/sqlite")).unwrap();
     let mut files: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
     files.sort();

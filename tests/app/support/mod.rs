@@ -9,6 +9,7 @@ pub mod graph;
 mod page;
 mod process;
 mod provider;
+mod remote;
 mod smtp;
 
 use std::time::Duration;
@@ -16,11 +17,12 @@ use std::time::Duration;
 pub use self::{
     chromium::Chromium,
     client::{Fields, Person},
-    database::Database,
+    database::{Database, tables},
     dovecot::Dovecot,
     page::Page,
-    process::{Installation, Running, Server, free_port, listening, python},
+    process::{Running, Server, free_port, listening, python},
     provider::Provider,
+    remote::{Answer, Remote, eventually, together},
     smtp::MailServer,
 };
 
@@ -94,9 +96,7 @@ impl TestApp {
     /// Not yet set up.
     pub async fn empty(flags: &[&str]) -> Self {
         let db = Database::create().await;
-        let own = db.flags();
-        let flags: Vec<_> = own.iter().map(String::as_str).chain(flags.iter().copied()).collect();
-        let harness = muster::Harness::start(env!("CARGO_BIN_EXE_muster"), &flags).await.unwrap();
+        let harness = db.harness(flags).await;
         Self { operator: Person::new(harness.router()), harness, db }
     }
 

@@ -8,29 +8,21 @@ use std::{
 
 use super::Database;
 
-pub struct Installation {
-    pub db: Database,
-}
-
-impl Installation {
-    pub async fn new() -> Self {
-        Self { db: Database::create().await }
-    }
-
+impl Database {
     /// With no settings at all, in a folder that holds nothing of the project.
     pub fn bare_command(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_muster"));
-        command.env_clear().current_dir(self.db.folder.path());
+        command.env_clear().current_dir(self.folder.path());
         command
     }
 
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = self.bare_command();
-        command.args(arguments).args(self.db.flags());
+        command.args(arguments).args(self.flags());
         command
     }
 
-    pub fn run(&self, arguments: &[&str], input: &str) -> Output {
+    pub fn execute(&self, arguments: &[&str], input: &str) -> Output {
         let mut command = self.command(arguments);
         let mut child =
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
@@ -39,23 +31,40 @@ impl Installation {
         child.wait_with_output().unwrap()
     }
 
+    /// What a command that must succeed prints.
+    #[track_caller]
+    pub fn says(&self, arguments: &[&str]) -> String {
+        self.printing(arguments, true)
+    }
+
+    #[track_caller]
+    pub fn refuses(&self, arguments: &[&str]) -> String {
+        self.printing(arguments, false)
+    }
+
+    #[track_caller]
+    fn printing(&self, arguments: &[&str], succeeds: bool) -> String {
+        let output = self.execute(arguments, "");
+        let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+        assert_eq!(output.status.success(), succeeds, "{arguments:?}: {said}");
+        said
+    }
+
+    #[track_caller]
+    pub fn verify(&self) -> String {
+        self.says(&["verify"])
+    }
+
+    pub fn serve(&self, arguments: &[&str]) -> Server {
+        Server::start(self.command(arguments))
+    }
+
     pub fn set_up(&self) {
-        let output = self.run(
+        let output = self.execute(
             &["setup", "--organization", "Acme", "--email", "opal@example.com", "--password-stdin"],
             super::PASSWORD,
         );
         assert!(output.status.success(), "{output:?}");
-    }
-
-    pub fn serve(&self, arguments: &[&str]) -> Server {
-        let log = tempfile::NamedTempFile::new().unwrap();
-        let mut command = self.command(arguments);
-        command.args(["--listen", "127.0.0.1:0", "--log-format", "json"]);
-        let mut child = command.stdout(Stdio::piped()).stderr(log.reopen().unwrap()).spawn().unwrap();
-        let stdout = BufReader::new(child.stdout.take().unwrap());
-        let mut server = Server { child, stdout, log, url: String::new() };
-        server.url = server.printed("http://");
-        server
     }
 }
 
@@ -67,6 +76,20 @@ pub struct Server {
 }
 
 impl Server {
+    pub fn start(mut command: Command) -> Self {
+        let log = tempfile::NamedTempFile::new().unwrap();
+        command.args(["--listen", "127.0.0.1:0", "--log-format", "json"]);
+        let mut child = command.stdout(Stdio::piped()).stderr(log.reopen().unwrap()).spawn().unwrap();
+        let stdout = BufReader::new(child.stdout.take().unwrap());
+        let mut server = Self { child, stdout, log, url: String::new() };
+        server.url = server.printed("http://");
+        server
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     /// Reads on to the next line that holds `start`, and returns it from there.
     pub fn printed(&mut self, start: &str) -> String {
         let mut lines = (&mut self.stdout).lines().map_while(Result::ok);
