@@ -32,10 +32,8 @@ use crate::{
     groups::{joining::JoinAll, pages as groups, settle},
     imports::{Import, pages as imports, table},
     jobs::Worker,
-    limits::{
-        pages::{self as limits, budgets, catalog, editor, holders},
-        reassign::Reassign,
-    },
+    limit_pages::{self as limits, budgets, catalog, editor, holders},
+    limits::reassign::Reassign,
     mail,
     members::{ends, invitations::pages as invitations, pages as members},
     onboarding::pages as onboarding,

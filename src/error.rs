@@ -95,6 +95,20 @@ impl Error {
     }
 }
 
+/// For a lookup whose finding nothing is no 404 of the request's.
+pub trait Found<T> {
+    fn found(self) -> Result<Option<T>>;
+}
+
+impl<T> Found<T> for Result<T> {
+    fn found(self) -> Result<Option<T>> {
+        match self {
+            Err(Error::NotFound) => Ok(None),
+            other => other.map(Some),
+        }
+    }
+}
+
 impl From<askama::Error> for Error {
     fn from(error: askama::Error) -> Self {
         Self::internal(error)

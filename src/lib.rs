@@ -30,6 +30,7 @@ mod isolated;
 mod jobs;
 mod json;
 mod legacy;
+mod limit_pages;
 mod limits;
 mod mail;
 mod members;

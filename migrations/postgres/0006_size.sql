@@ -10,7 +10,8 @@ create index memberships_run_out on memberships (team_id, until) where until is 
 drop index users_by_name;
 create index users_by_name on users (organization_id, name_key, id, state, department_id, search);
 drop index memberships_by_name;
-create index memberships_by_name on memberships (team_id, name_key, user_id, live_until, role_id, joined_at, id);
+create index memberships_by_name on memberships (team_id, name_key, user_id, live_until, role_id, id);
+create index memberships_by_age on memberships (team_id, joined_at, id, live_until);
 drop index events_by_organization;
 create index events_by_organization on events (organization_id, id, area, created_at);
 drop index events_by_team;

@@ -335,14 +335,23 @@ pub async fn teams_of(conn: &mut Conn, user: UserId) -> Result<Vec<TeamLink>> {
 
 /// The roles that can be held in a team: the system's, the organisation's, then its own.
 pub async fn roles(conn: &mut Conn, team: &Team) -> Result<Vec<Role>> {
-    let mut roles: Vec<Role> = sql!(ROLES, team.organization_id, team.id)
-        .push(" where organization_id = $1 and team_id is null union all ")
+    Ok(in_order(with_roles(sql!("select "), team).all(conn).await?))
+}
+
+/// Ends a `select` list with the columns of a [`Role`], and gives it a row for each of [`roles`].
+pub fn with_roles(select: Sql, team: &Team) -> Sql {
+    select
+        .push("r.* from (")
         .push(ROLES)
-        .push(" where organization_id = $1 and team_id = $2")
-        .all(conn)
-        .await?;
+        .with(" where organization_id = ? and team_id is null union all ", team.organization_id)
+        .push(ROLES)
+        .with(" where organization_id = ?", team.organization_id)
+        .with(" and team_id = ?) r", team.id)
+}
+
+pub fn in_order(mut roles: Vec<Role>) -> Vec<Role> {
     roles.sort_by_key(|role| (role.team_id, role.id));
-    Ok(roles)
+    roles
 }
 
 pub async fn role(conn: &mut Conn, team: &Team, id: RoleId) -> Result<Role> {
@@ -414,7 +423,7 @@ pub async fn superusers(conn: &mut Conn, organization: OrganizationId) -> Result
     let ranked = sql!("where u.rank <> 'user' and u.state = 'active'").after(USERS);
     let own: Vec<User> = ranked
         .clone()
-        .with(" and u.organization_id = ? order by u.name_key limit 50", organization)
+        .with(" and u.organization_id = ? order by u.name_key || '' limit 50", organization)
         .all(conn)
         .await?;
     if own.is_empty() {

@@ -203,7 +203,7 @@ pub async fn end_others(user: &SignedIn, current: &tower_sessions::Session) -> R
 }
 
 fn stored(id: &Id) -> String {
-    secrets::hash(&id.to_string())
+    secrets::hash(id.to_string())
 }
 
 #[derive(Clone, Debug)]

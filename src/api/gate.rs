@@ -13,7 +13,6 @@ use axum::{
 use crate::{
     access::{Caller, Permitted, TeamKey},
     audit::Via,
-    db,
     error::{Error, Result},
     state::App,
     tokens,
@@ -26,8 +25,6 @@ pub enum Intake {
     Large,
     /// The handler reads it as it arrives, once its guards have passed.
     Streamed,
-    /// A POST that only reads, and so can keep one connection throughout.
-    Question,
 }
 
 /// A request that sends a token is judged by it alone, whatever cookie comes with it.
@@ -45,9 +42,6 @@ pub async fn bearer(
         let too_large = |_| Error::TooLarge(format!("This request can hold at most {megabytes} MB."));
         let body = axum::body::to_bytes(body, megabytes << 20).await.map_err(too_large)?;
         request = Request::from_parts(parts, Body::from(body));
-    }
-    if intake == Some(Intake::Question) {
-        db::keep_reader();
     }
     if let Some(credentials) = request.headers().get(header::AUTHORIZATION) {
         let token = credentials.to_str().ok().and_then(|credentials| credentials.split_once(' '));

@@ -4,22 +4,24 @@ pub mod copy;
 mod keys;
 pub mod migrations;
 mod page;
+mod readers;
 mod scope;
 mod sql;
 mod values;
 
 use std::{
     path::{Path, PathBuf},
+    sync::Arc,
     time::Duration,
 };
 
 use sqlx::{Any, AnyConnection, AnyPool, Connection, Transaction, any::AnyPoolOptions};
 
-use self::scope::Reader;
+use self::readers::{Reader, Readers};
 pub use self::{
     keys::{Keyed, Keys, Uuids, key_of, keys_of, stored_uuid},
     page::{Page, Window},
-    scope::{for_request, keep_reader, release_reader, statements},
+    scope::counting,
     sql::{Sql, escape_like},
     values::{Bind, Flag, Json, Value},
 };
@@ -34,6 +36,8 @@ use crate::{
 
 /// How long a request waits for a connection before it is told to try again.
 const PATIENCE: Duration = Duration::from_secs(10);
+/// Only a connection that has lain idle for longer is worth a round trip to see that it is still there.
+const FRESH: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, PartialEq)]
 enum Engine {
@@ -49,7 +53,7 @@ pub enum Place<'a> {
 
 pub struct Db {
     engine: Engine,
-    readers: AnyPool,
+    readers: Arc<Readers>,
     writers: AnyPool,
 }
 
@@ -73,7 +77,8 @@ impl Db {
         let url = format!("sqlite://{}?mode=rwc", url.path());
         let durable = "pragma journal_mode = wal; pragma synchronous = full; pragma foreign_keys = on;
             pragma journal_size_limit = 67108864";
-        let (readers, writers) = (pool(4, "pragma query_only = on", &url)?, pool(1, durable, &url)?);
+        let (readers, writers) =
+            (Readers::new(pool(5, "pragma query_only = on", &url)?), pool(1, durable, &url)?);
         writers.acquire().await.map_err(|error| error.to_string())?;
         Ok(Self { engine: Engine::Sqlite, readers, writers })
     }
@@ -87,7 +92,11 @@ impl Db {
         // Planning our statements anew each time would cost more than running them. As a plan is kept,
         // it must not scan a table that happens to be small now: bulk work fills one in seconds.
         let setup = "set plan_cache_mode = force_generic_plan; set enable_seqscan = off; set jit = off";
-        Ok(Self { engine: Engine::Postgres, readers: pool(8, setup, url)?, writers: pool(4, setup, url)? })
+        Ok(Self {
+            engine: Engine::Postgres,
+            readers: Readers::new(pool(9, setup, url)?),
+            writers: pool(4, setup, url)?,
+        })
     }
 
     /// Up to `count` migrations. A database that has had more is refused.
@@ -105,15 +114,12 @@ impl Db {
                 "begin isolation level repeatable read read only; set local enable_seqscan = on"
             }
         };
-        let link = Link::Transaction(self.readers.begin_with(begin).await?);
+        let link = Link::Transaction(self.readers.pool.begin_with(begin).await?);
         Ok(Conn { link, engine: self.engine, now: clock.now() })
     }
 
     pub async fn read(&self, clock: &Clock) -> Result<Conn> {
-        let link = Link::Reading(match scope::take_spare() {
-            Some(conn) => Reader(Some(conn)),
-            None => Reader(Some(self.readers.acquire().await?)),
-        });
+        let link = Link::Reading(self.readers.take().await?);
         Ok(Conn { link, engine: self.engine, now: clock.now() })
     }
 
@@ -143,13 +149,12 @@ impl Db {
 
 /// `setup` runs on each new connection.
 fn pool(size: u32, setup: &'static str, url: &str) -> Result<AnyPool, String> {
-    // Only a connection that has lain idle is worth a round trip to see that it is still there.
     AnyPoolOptions::new()
         .max_connections(size)
         .acquire_timeout(PATIENCE)
         .test_before_acquire(false)
         .before_acquire(|conn, about| {
-            Box::pin(async move { Ok(about.idle_for.as_secs() < 1 || conn.ping().await.is_ok()) })
+            Box::pin(async move { Ok(about.idle_for < FRESH || conn.ping().await.is_ok()) })
         })
         .after_connect(move |conn, _| {
             Box::pin(async move { sqlx::raw_sql(setup).execute(conn).await.map(drop) })
@@ -187,6 +192,12 @@ impl Conn {
         match self.link {
             Link::Transaction(transaction) => Ok(transaction.commit().await?),
             Link::Reading(_) => Err(Error::internal("a reading connection has nothing to commit")),
+        }
+    }
+
+    fn succeeded(&mut self) {
+        if let Link::Reading(reader) = &mut self.link {
+            reader.is_sound = true;
         }
     }
 

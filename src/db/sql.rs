@@ -6,6 +6,7 @@
 //! | Spelling | Meaning |
 //! |---|---|
 //! | `$now` | the connection's instant |
+//! | `$find(a, b)` | where `b` starts in `a`, or 0 |
 //! | `in $1:ids`, `in $1:texts` | the items of a list bound as [`Json`](super::Json) |
 //! | `from $1:rows` | a list of tuples bound likewise; `value ->> 0` is a row's first field |
 
@@ -72,8 +73,7 @@ impl Sql {
     /// Demands that the folded `column` contain every word that was typed.
     pub fn search(mut self, column: &'static str, typed: &str) -> Self {
         for word in text::fold(typed).split_whitespace().take(8) {
-            let word = escape_like(word);
-            self = self.push(" and ").push(column).with(" like ? escape '!'", format!("%{word}%"));
+            self = self.push(" and $find(").push(column).with(", ?) > 0", word);
         }
         self
     }
@@ -113,7 +113,9 @@ impl Sql {
     }
 
     async fn rows(self, conn: &mut Conn) -> Result<Vec<AnyRow>> {
-        Ok(self.query(conn)?.fetch_all(conn.raw()).await?)
+        let rows = self.query(conn)?.fetch_all(conn.raw()).await?;
+        conn.succeeded();
+        Ok(rows)
     }
 
     fn query(mut self, conn: &Conn) -> Result<sqlx::query::Query<'static, Any, AnyArguments>> {
@@ -158,6 +160,10 @@ fn spell(text: &str, engine: Engine, last: usize) -> String {
     for piece in pieces {
         if let Some(rest) = piece.strip_prefix("now") {
             let _ = write!(spelled, "{}${last}{rest}", if engine == Engine::Sqlite { "+" } else { "" });
+            continue;
+        }
+        if let Some(rest) = piece.strip_prefix("find") {
+            spelled.extend([if engine == Engine::Sqlite { "instr" } else { "strpos" }, rest]);
             continue;
         }
         let (number, rest) = piece.split_at(piece.bytes().take_while(u8::is_ascii_digit).count());

@@ -7,7 +7,7 @@ use crate::{
     access::Organization,
     db::{self, Conn},
     departments::{self, Tree},
-    error::{Error, Result},
+    error::{Error, Found, Result},
     ids::DepartmentId,
     json::{Decimal, given},
     limits::{
@@ -63,14 +63,12 @@ impl GeoRestriction {
     pub async fn read_all(conn: &mut Conn, all: &[Self]) -> Result<Vec<Route>> {
         let mut routes = Vec::new();
         // One more than a limit may have is enough to be refused.
-        for Self { source, destination } in all.iter().take(51) {
+        for Self { source, destination } in all.iter().take(limits::MAX_ENTRIES + 1) {
             let mut sides = [None, None];
             for (side, uuid) in sides.iter_mut().zip([source, destination]) {
                 let Some(uuid) = uuid else { continue };
-                match db::key_of(conn, uuid).await {
-                    Err(Error::NotFound) => return Err(Error::field("routes", limits::NO_SUCH_ZONE)),
-                    key => *side = Some(key?),
-                }
+                let key = db::key_of(conn, uuid).await.found()?;
+                *side = Some(key.ok_or_else(|| Error::field("routes", limits::NO_SUCH_ZONE))?);
             }
             routes.push(Route { source: sides[0], destination: sides[1] });
         }
@@ -158,11 +156,8 @@ pub(super) async fn department_named(
     organization: &Organization,
     uuid: &str,
 ) -> Result<Option<DepartmentId>> {
-    match db::key_of(conn, uuid).await {
-        Ok(id) => Ok(Tree::load(conn, organization.id).await?.get(id).ok().map(|department| department.id)),
-        Err(Error::NotFound) => Ok(None),
-        Err(error) => Err(error),
-    }
+    let Some(id) = db::key_of(conn, uuid).await.found()? else { return Ok(None) };
+    Ok(Tree::load(conn, organization.id).await?.get(id).ok().map(|department| department.id))
 }
 
 /// A `slot` is 0 for the taxi limit and 1 for the meals one.

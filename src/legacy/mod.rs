@@ -13,7 +13,7 @@ use crate::{
     access::{self, need},
     audit::{Area, Change, Event},
     db::{self, Conn, Json, Page, Sql, Window, sql},
-    error::{Error, Result},
+    error::{Error, Found, Result},
     ids::{LimitId, OrganizationId, UserId},
     limits::{
         self, Heirs, Keeper, Limit, Terms, Treasurer,
@@ -60,10 +60,7 @@ impl Group {
         let mut limits = [None, None];
         for (limit, id) in limits.iter_mut().zip([stored.taxi_limit_id, stored.eats_limit_id]) {
             let Some(id) = id else { continue };
-            match limits::find::<need::ViewLimits>(conn, keeper, id).await {
-                Err(Error::NotFound) => {}
-                found => *limit = Some(found?),
-            }
+            *limit = limits::find::<need::ViewLimits>(conn, keeper, id).await.found()?;
         }
         let definition = stored.definition.0.corrected_by(&limits, keeper.organization.currency);
         Ok(Self { id: stored.id, code: stored.code, definition, members: stored.members, limits })
@@ -268,10 +265,10 @@ pub async fn set_group(treasurer: &Treasurer, user: UserId, code: Option<&str>) 
         None => None,
     };
     let new = match code {
-        Some(code) => match find(&mut change, &treasurer, code).await {
-            Err(Error::NotFound) => return Err(Error::field("role_id", "There is no such group.")),
-            found => Some(found?),
-        },
+        Some(code) => {
+            let group = find(&mut change, &treasurer, code).await.found()?;
+            Some(group.ok_or_else(|| Error::field("role_id", "There is no such group."))?)
+        }
         None => None,
     };
     sql!("delete from old_group_members where user_id = $1", user).run(&mut change).await?;

@@ -43,7 +43,18 @@ pub struct Candidate {
 
 /// With the order to list them in.
 fn candidates(keeper: &Keeper, limit: &Limit, filter: &HolderFilter) -> (Sql, &'static str) {
+    // Those who may not see a team's members still see who holds its limit.
+    let sees_all = match &keeper.team {
+        Some(team) => team.can(need::ViewTeam) || team.can(need::AssignLimits),
+        None => keeper.keeps_all || limit.owner.team_id.is_none(),
+    };
+    let holding = if sees_all { filter.holding } else { Some(Holding::Holders) };
     let (people, order) = match limit.owner.team_id {
+        None if matches!(holding, Some(Holding::Holders)) => {
+            let holders = "from limit_holders h cross join users u
+                where h.limit_id = $2 and u.id = h.user_id and +u.organization_id = $1 and u.state = 'active'";
+            (sql!(holders, keeper.organization.id, limit.id), "u.name_key, u.id")
+        }
         Some(team) => {
             let members = "from memberships m join users u on u.id = m.user_id
                 left join limit_holders h on h.limit_id = $2 and h.user_id = m.user_id
@@ -59,12 +70,7 @@ fn candidates(keeper: &Keeper, limit: &Limit, filter: &HolderFilter) -> (Sql, &'
             )
         }
     };
-    // Those who may not see a team's members still see who holds its limit.
-    let sees_all = match &keeper.team {
-        Some(team) => team.can(need::ViewTeam) || team.can(need::AssignLimits),
-        None => keeper.keeps_all || limit.owner.team_id.is_none(),
-    };
-    let narrowed = people.push(match if sees_all { filter.holding } else { Some(Holding::Holders) } {
+    let narrowed = people.push(match holding {
         Some(Holding::Holders) => " and h.id is not null",
         Some(Holding::Others) => " and h.id is null",
         None => "",

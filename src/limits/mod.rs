@@ -4,7 +4,6 @@
 pub mod budgets;
 pub mod holders;
 mod keeper;
-pub mod pages;
 mod queries;
 pub mod reassign;
 pub mod services;
@@ -18,7 +17,9 @@ use serde::Deserialize;
 use self::zones::Zones;
 pub use self::{
     keeper::{Keeper, Keeps, Owner, Treasurer},
+    queries::own_raises,
     queries::{Limit, Offered, TERMS, hold_amounts, offered},
+    terms::MAX_ENTRIES,
     terms::{LimitInput, Mode, NO_SUCH_ZONE, Route, Terms},
 };
 use crate::{

@@ -60,8 +60,7 @@ pub async fn roster(
     window: crate::db::Window,
 ) -> Result<Roster> {
     let mut conn = team.read().await?;
-    let seats = Seats::of(&mut conn, team).await?;
-    let roles = access::queries::roles(&mut conn, team).await?;
+    let (seats, roles) = Seats::and_roles(&mut conn, team).await?;
     let members = queries::list(&mut conn, team.id, filter, window, Some(seats.members)).await?;
     let invitations = match team.require() {
         Ok(manager) if seats.invitations > 0 => invitations::latest(&mut conn, &manager).await?,

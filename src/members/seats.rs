@@ -4,8 +4,8 @@
 use sqlx::FromRow;
 
 use crate::{
-    access::{self, Team, TeamKey},
-    db::{Conn, sql},
+    access::{self, Role, Team, TeamKey},
+    db::{Conn, Sql, sql},
     error::{Error, Result},
     text,
 };
@@ -22,6 +22,25 @@ pub struct Seats {
 
 impl Seats {
     pub async fn of(conn: &mut Conn, team: &Team) -> Result<Self> {
+        Ok(Self { limit: team.seat_limit, ..Self::counts(team).one(conn).await? })
+    }
+
+    /// With the team's roles, in one statement, for the busiest page.
+    pub async fn and_roles(conn: &mut Conn, team: &Team) -> Result<(Self, Vec<Role>)> {
+        #[derive(FromRow)]
+        struct Row {
+            #[sqlx(flatten)]
+            seats: Seats,
+            #[sqlx(flatten)]
+            role: Role,
+        }
+        let rows: Vec<Row> =
+            access::queries::with_roles(Self::counts(team).push(", "), team).all(conn).await?;
+        let seats = Self { limit: team.seat_limit, ..rows.first().ok_or(Error::NotFound)?.seats };
+        Ok((seats, access::queries::in_order(rows.into_iter().map(|row| row.role).collect())))
+    }
+
+    fn counts(team: &Team) -> Sql {
         let counts = sql!(
             concat!(
                 "select ",
@@ -30,7 +49,7 @@ impl Seats {
             ),
             team.id
         );
-        let counts = if team.is_site() {
+        if team.is_site() {
             // An invitation to any team will need a licence, unless that person has one.
             counts.with(
                 "(select count(distinct i.email) from open_invitations i
@@ -41,8 +60,7 @@ impl Seats {
             )
         } else {
             counts.push("(select count(*) from open_invitations where team_id = $1 and open_until > $now) as reserved")
-        };
-        Ok(Self { limit: team.seat_limit, ..counts.one(conn).await? })
+        }
     }
 
     pub fn taken(&self) -> i64 {

@@ -60,8 +60,6 @@ pub async fn find_by_address(State(app): State<App>, mut form: Form) -> Result<R
 }
 
 async fn offering(app: &App, uuid: &str) -> Result<(Organization, Provider)> {
-    // What follows waits on the provider.
-    db::release_reader();
     let conn = &mut app.read().await?;
     let organization =
         access::queries::organization_by_uuid(conn, &db::stored_uuid(uuid).ok_or(Error::NotFound)?).await?;

@@ -80,21 +80,27 @@ pub async fn list(
     window: Window,
 ) -> Result<Page<Listed>> {
     let superuser = user.is_superuser_of(organization);
-    sql!(
+    let teams = sql!(
         "from teams t
          left join memberships mine on mine.team_id = t.id and mine.user_id = $2 and mine.live_until > $now
          where t.organization_id = $1",
         organization,
         user.id
     )
-    .push(if superuser && filter.deleted { " and t.deleted_at is not null" } else { " and t.deleted_at is null" })
+    .push(if superuser && filter.deleted {
+        " and t.deleted_at is not null"
+    } else {
+        " and t.deleted_at is null"
+    })
     .push(if superuser { "" } else { " and mine.role_id is not null" })
     .when(" and t.external = ?", filter.external.map(|origin| origin == Origin::External))
     .search("(t.search || ' ' || t.slug)", &filter.q)
     .search("t.search", &filter.name)
-    .search("t.slug", &filter.slug)
-    .page(
-        conn,
+    .search("t.slug", &filter.slug);
+    let fetch = "from teams t left join memberships mine on mine.team_id = t.id and mine.user_id = $2 and mine.live_until > $now
+        where t.id in";
+    let rows = teams.clone().windowed_by_key(
+        ("select t.id", fetch),
         concat!("select t.id, t.name, t.slug, t.kind, t.external, t.seat_limit,
              case when t.closes_at <= $now then 'closed' else t.state end as state,
              (select name from roles where id = mine.role_id) as my_role, ", member_count!("t.id"), " as members,
@@ -104,8 +110,9 @@ pub async fn list(
              ) as owners"),
         "t.name_key, t.id",
         window,
-    )
-    .await
+    );
+    let page = rows.into_page(conn, window).await?;
+    teams.count_for(conn, page).await
 }
 
 /// The team has its UUID for a slug until [`claim_slug`] gives it one.

@@ -47,8 +47,7 @@ pub async fn edge(State(app): State<App>, mut request: Request, next: Next) -> R
     let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("", MatchedPath::as_str);
 
-    let (mut response, statements) =
-        db::for_request(method.is_safe(), async { (next.run(request).await, db::statements()) }).await;
+    let (mut response, statements) = db::counting(next.run(request)).await;
 
     if let Some(cause) = response.extensions().get::<Arc<Error>>().and_then(|error| error.cause()) {
         tracing::error!(request_id = %id, route, %cause, "request failed");

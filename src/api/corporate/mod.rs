@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     db::{Keyed, Page, Window},
-    error::{Error, Result},
+    error::{Error, Found, Result},
     state::App,
 };
 
@@ -125,8 +125,8 @@ fn slice<T>(page: Page<T>) -> Sliced<T> {
 
 /// The key of a UUID in a body, where one that names nothing is that field's fault.
 async fn key_in<K: Keyed>(app: &App, field: &'static str, uuid: Option<&str>) -> Result<Option<K>> {
-    match wire::optional_key(app, uuid).await {
-        Err(Error::NotFound) => Err(Error::field(field, "There is none with that id.")),
-        key => key,
-    }
+    wire::optional_key(app, uuid)
+        .await
+        .found()?
+        .ok_or_else(|| Error::field(field, "There is none with that id."))
 }

@@ -23,7 +23,7 @@ pub fn routes() -> Api {
     Api::default()
         .tag("Access")
         .add("GET /api/me", access::me, "Who the caller is, with their teams and principal ids")
-        .add("POST /api/check", access::check, "May someone do a thing in a team, and why? For oneself; a superuser or the scope check asks about anyone").taking(Intake::Question)
+        .add("POST /api/check", access::check, "May someone do a thing in a team, and why? For oneself; a superuser or the scope check asks about anyone")
 
         .tag("People")
         .add("POST /api/organizations", users::create_organization, "Create an organisation")

@@ -9,7 +9,7 @@ use crate::{
     api::wire::{self, Body, Created, Done, Gone, Id, Json, Listed, Paging, Query, done, given, gone},
     db::{Page, Uuids, Window},
     departments::Tree,
-    error::{Error, Result},
+    error::{Error, Found, Result},
     ids::UserId,
     organizations::{self, OrganizationInput},
     people::{self, PeopleFilter, records},
@@ -174,11 +174,11 @@ pub struct UserFields {
 impl UserFields {
     async fn over(self, organization: &Superuser) -> Result<impl FnOnce(Details) -> Details + use<>> {
         let department = match &self.department_id {
-            Some(uuid) => match wire::optional_key(&organization.caller.app, uuid.as_deref()).await {
+            Some(uuid) => {
+                let key = wire::optional_key(&organization.caller.app, uuid.as_deref()).await.found()?;
                 // As the operation says of another organisation's.
-                Err(Error::NotFound) => return Err(records::no_such_department()),
-                key => Some(key?),
-            },
+                Some(key.ok_or_else(records::no_such_department)?)
+            }
             None => None,
         };
         let or = |sent: Option<Option<String>>, saved| sent.map_or(saved, Option::unwrap_or_default);

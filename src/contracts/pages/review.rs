@@ -14,7 +14,6 @@ use crate::{
         self, Analyst, Contract, Editor, Viewer,
         documents::{self, Document, DocumentState},
     },
-    db,
     error::{Problems, Result},
     ids::DocumentId,
     text,
@@ -230,7 +229,6 @@ pub async fn file(team: Viewer, Param(id): Param<DocumentId>) -> Result<Response
 
 pub async fn picture(team: Viewer, Param(id): Param<DocumentId>, Query(query): Query) -> Result<Response> {
     let page = query.value("page").parse().unwrap_or(1);
-    db::release_reader();
     // The file is loaded only when its turn comes, so that waiting costs no memory.
     let _turn = team.caller.app.isolated.turns.acquire().await;
     let (document, bytes) = documents::with_bytes(&team, id).await?;

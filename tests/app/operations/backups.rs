@@ -164,7 +164,7 @@ async fn a_refused_backup_or_restore_names_the_cause_and_changes_nothing() {
 
 #[tokio::test]
 async fn verify_names_each_broken_invariant_and_only_warns_of_what_is_allowed() {
-    let shop = Shop::of(TestApp::start().await).await;
+    let shop = Shop::of(TestApp::start_with(&[crate::company::LOOPBACK]).await).await;
     let app = &shop.app;
     shop.limit(monthly(100)).await;
     shop.authorize(json!({"amount": 7})).await.assert_status(201);

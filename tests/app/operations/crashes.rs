@@ -3,6 +3,7 @@
 use std::{
     process::Command,
     sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
+    thread::sleep,
     time::Duration,
 };
 
@@ -17,7 +18,13 @@ use crate::{
 
 /// Makes changes of one kind until the server is gone. For each that was acknowledged, it returns
 /// the rows that must then be stored.
-fn work(shop: &Shop, limit: &str, by: &Remote, kind: usize, round: usize) -> Vec<String> {
+fn work(
+    shop: &Shop,
+    limit: &str,
+    by: &Remote,
+    (kind, round): (usize, usize),
+    turns: &AtomicUsize,
+) -> Vec<String> {
     let mut stored = Vec::new();
     let mut turn = |name: String| {
         if kind == 0 {
@@ -49,7 +56,9 @@ fn work(shop: &Shop, limit: &str, by: &Remote, kind: usize, round: usize) -> Vec
         }
         Some(())
     };
-    (0..).find(|number| turn(format!("r{round}k{kind}n{number}")).is_none());
+    (0..)
+        .map_while(|number| turn(format!("r{round}k{kind}n{number}")))
+        .for_each(|()| _ = turns.fetch_add(1, Relaxed));
     stored
 }
 
@@ -62,12 +71,17 @@ async fn fifty_kills_under_load_lose_nothing_and_leave_nothing_half_done() {
     for round in 0..50 {
         let server = db.serve(&[]);
         let operator = Remote::to(&server).being(&shop.app.operator);
-        let life = Duration::from_millis(dice.below(200) as u64);
-        // However slow the machine, each life sees some work.
-        assert!(new_user(&operator, &format!("first{round}")).is_ok());
+        // Counted in turns, so that a slow machine gets as much done.
+        let (turns, life, more) = (AtomicUsize::new(0), dice.below(8), dice.below(30) as u64);
         std::thread::scope(|scope| {
-            scope.spawn(|| (std::thread::sleep(life), server.kill()));
-            stored.extend(together(3, |kind| work(&shop, &limit, &operator, kind, round)).concat());
+            scope.spawn(|| {
+                (0..30_000)
+                    .take_while(|_| turns.load(Relaxed) < life)
+                    .for_each(|_| sleep(Duration::from_millis(1)));
+                sleep(Duration::from_millis(more));
+                server.kill();
+            });
+            stored.extend(together(3, |kind| work(&shop, &limit, &operator, (kind, round), &turns)).concat());
         });
     }
     // Past the claims of the jobs that were running.
@@ -124,7 +138,7 @@ async fn while_postgres_restarts_requests_get_503_and_then_work_again() {
     let wait_for = |count: &AtomicUsize| {
         let (goal, began) = (count.load(Relaxed) + 4, std::time::Instant::now());
         while count.load(Relaxed) < goal && began.elapsed().as_secs() < 60 {
-            std::thread::sleep(Duration::from_millis(20));
+            sleep(Duration::from_millis(20));
         }
         count.load(Relaxed) >= goal
     };

@@ -91,11 +91,16 @@ async fn bodies_share_a_fixed_amount_of_memory_and_small_ones_always_get_through
     assert_eq!(large().status, 422);
 
     let nearly_all = vec![b'a'; 1_900_000];
-    let begin = |_| operator.begin("POST", "/teams/new", 2_000_000).unwrap();
-    let mut unfinished: Vec<_> = (0..71).map(begin).collect();
-    unfinished.iter_mut().for_each(|stream| stream.write_all(&nearly_all).unwrap());
+    let mut unfinished = Vec::new();
+    let is_full = (0..200).any(|_| {
+        let mut stream = operator.begin("POST", "/teams/new", 2_000_000).unwrap();
+        // It may be the one that is refused.
+        let _ = stream.write_all(&nearly_all);
+        unfinished.push(stream);
+        unfinished.len() > 70 && large().body.contains("very busy")
+    });
 
-    eventually("there was no room", async || large().body.contains("very busy")).await;
+    assert!(is_full);
     assert!(new_user(&operator, "small").is_ok());
     drop(unfinished);
     eventually("there was room again", async || large().status == 422).await;

@@ -7,6 +7,7 @@ pub struct Database {
     pub folder: TempDir,
     postgres: Option<String>,
     pool: AnyPool,
+    everything: tokio::sync::OnceCell<String>,
 }
 
 impl Database {
@@ -33,6 +34,7 @@ impl Database {
             pool: AnyPoolOptions::new().max_connections(1).connect_lazy(&url).unwrap(),
             folder,
             postgres,
+            everything: Default::default(),
         };
         if db.postgres.is_some() {
             db.run(&format!("create schema {schema}")).await;
@@ -85,14 +87,28 @@ impl Database {
 
     /// Everything that is stored, but for the count of attempts and the last use of a token, which a refusal may raise.
     pub async fn snapshot(&self) -> Vec<String> {
-        let mut all = Vec::new();
-        for table in tables().into_iter().filter(|table| table != "throttles") {
-            let columns = if table == "tokens" { "id, token_hash, name, scopes, expires_at" } else { "*" };
-            let rows = self.rows(&format!("select {columns} from {table}")).await;
-            all.extend(rows.into_iter().map(|row| format!("{table}: {row}")));
-        }
+        let mut all =
+            self.rows(self.everything.get_or_init(|| self.one_statement_for_everything()).await).await;
         all.sort();
         all
+    }
+
+    async fn one_statement_for_everything(&self) -> String {
+        let mut selects = Vec::new();
+        for table in tables().into_iter().filter(|table| table != "throttles") {
+            let names = if self.is_postgres() {
+                format!(
+                    "select attname::text from pg_attribute where attrelid = '{table}'::regclass and attnum > 0"
+                )
+            } else {
+                format!("select name from pragma_table_info('{table}')")
+            };
+            let columns = self.rows(&names).await.into_iter().filter(|column| column != "last_used_at");
+            let text = if self.is_postgres() { "quote_nullable" } else { "quote" };
+            let cells: Vec<_> = columns.map(|column| format!("{text}({column})")).collect();
+            selects.push(format!("select '{table}: ' || {} from {table}", cells.join(" || '|' || ")));
+        }
+        selects.join(" union all ")
     }
 
     /// Copies every table aside, and returns the statements that put the copies back.

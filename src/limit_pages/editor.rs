@@ -14,9 +14,8 @@ use crate::{
     error::{Error, Result},
     ids::{DepartmentId, LimitId, ZoneId},
     limits::{
-        self, Keeper, Keeps, Limit, LimitInput, Mode, Owner, Route, Terms,
+        self, Keeper, Keeps, Limit, LimitInput, MAX_ENTRIES, Mode, Owner, Route, Terms,
         services::{self, Service},
-        terms::MAX_ENTRIES,
         times::{Period, TimeRestriction, Weekday},
         zones,
     },

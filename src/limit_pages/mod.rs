@@ -8,14 +8,13 @@ mod pictures;
 
 use askama::Template;
 
-use super::{Heirs, Keeper, Keeps, Limit, Owner, budgets::Budget, services};
 use crate::{
     access::{Permitted, Superuser, need},
     db::Page,
     departments::Tree,
     error::Result,
     ids::{DepartmentId, LimitId},
-    limits,
+    limits::{self, Heirs, Keeper, Keeps, Limit, Owner, budgets::Budget, services},
     members::Seats,
     spending::{self, pages::Gauge},
     teams, text,
@@ -74,7 +73,7 @@ async fn draw_index(keeper: &Keeper, listing: &Listing, mut form: Form) -> Resul
     let (mut seats, mut budget, mut departments, mut raises) = (None, None, Vec::new(), Vec::new());
     if let Some(team) = &keeper.team {
         let owner = Owner { team_id: Some(team.id), department_id: None };
-        let (name, cap) = super::budgets::find(&mut conn, organization.id, owner).await?;
+        let (name, cap) = limits::budgets::find(&mut conn, organization.id, owner).await?;
         let used =
             spending::budget_usage(&mut conn, organization, vec![Budget { owner, name, amount: 0 }]).await?;
         budget = used.first().map(|(_, used)| Gauge {
@@ -89,7 +88,7 @@ async fn draw_index(keeper: &Keeper, listing: &Listing, mut form: Form) -> Resul
         departments = Tree::load(&mut conn, organization.id).await?.choices();
         departments.retain(|(id, _)| keeper.manages(Some(*id)));
         if keeper.keeps_all {
-            raises = super::queries::own_raises(&mut conn, organization.id).await?;
+            raises = limits::own_raises(&mut conn, organization.id).await?;
         }
     }
     Reply::form(
@@ -121,7 +120,7 @@ pub async fn set_seat_limit(team: Permitted<need::Superuser>, mut form: Form) ->
 pub async fn set_team_budget(team: Permitted<need::Superuser>, mut form: Form) -> Result<Reply> {
     let superuser = Superuser::check(&team.caller, team.organization.clone())?;
     let owner = Owner { team_id: Some(team.id), department_id: None };
-    let outcome = super::budgets::set(&superuser, owner, ("budget", form.value("budget"))).await;
+    let outcome = limits::budgets::set(&superuser, owner, ("budget", form.value("budget"))).await;
     let saved = form.catch(outcome)?;
     saved_or_refused(&team, saved, form, "budget").await
 }
