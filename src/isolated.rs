@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 
 /// The child's first argument, which is no command of the program's. `cli::isolated` is the child's side.
 pub const ARGUMENT: &str = "--isolated";
+/// Of processor time. A busy machine is allowed three times as long by the clock.
 pub const TIME_LIMIT: Duration = Duration::from_secs(60);
 
 pub struct Isolated {
@@ -42,7 +43,7 @@ impl Isolated {
             .stderr(Stdio::null())
             .spawn()
             .map_err(Error::internal)?;
-        let output = tokio::time::timeout(TIME_LIMIT, async {
+        let output = tokio::time::timeout(TIME_LIMIT * 3, async {
             child.stdin.take()?.write_all(input).await.ok()?;
             child.wait_with_output().await.ok()
         });
