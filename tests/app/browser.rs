@@ -360,7 +360,7 @@ async fn from_an_upload_through_review_to_a_verdict() {
     browser.press("Edit").await;
     browser.press("Add a rule").await;
     browser.fill("rule_8_value", "1.5M").await;
-    browser.press("Save").await;
+    browser.click("#save").await;
     browser.sees("#impact", "Bolt Electric").await;
     browser.assert_accessible().await;
     browser.press("Save these changes").await;

@@ -110,7 +110,7 @@ async fn entras_habits_with_users() {
     ] {
         assert_eq!(
             column(&scim.find("Users?", filter).await.json()["Resources"], "id"),
-            [ana.clone()],
+            [ana.as_str()],
             "{filter}"
         );
     }
