@@ -282,7 +282,9 @@ async fn another_teams_records_are_not_found() {
     let (neighbors, rivals) = (neighbors.under(&world.records), rivals.under(&world.records));
     world.freeze().await;
 
-    for (method, route, who, form) in each_route().filter(|(_, route, ..)| names_a_record(route)) {
+    // An operator's records belong to no team or organisation.
+    let owned = each_route().filter(|(_, route, who, _)| names_a_record(route) && *who != For::Operator);
+    for (method, route, who, form) in owned {
         let mut tries = vec![(&sue, &rivals)];
         if !matches!(who, For::Superuser | For::Colleague) {
             tries.extend([(&olga, &neighbors), (&olga, &rivals), (&sue, &neighbors)]);
