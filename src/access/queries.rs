@@ -420,7 +420,10 @@ pub async fn catalog(conn: &mut Conn, organization: OrganizationId) -> Result<Ca
 
 /// An organisation's active superusers; failing those, the operators.
 pub async fn superusers(conn: &mut Conn, organization: OrganizationId) -> Result<Vec<User>> {
-    let ranked = sql!("where u.rank <> 'user' and u.state = 'active'").after(USERS);
+    // Said both ways, so that the small index of ranks is both allowed and preferred.
+    let ranked =
+        sql!("where u.rank <> 'user' and u.rank in ('superuser', 'operator') and u.state = 'active'")
+            .after(USERS);
     let own: Vec<User> = ranked
         .clone()
         .with(" and u.organization_id = ? order by u.name_key || '' limit 50", organization)

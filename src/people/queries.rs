@@ -85,7 +85,8 @@ pub async fn set_rank(conn: &mut Conn, id: UserId, rank: Rank) -> Result<()> {
 
 pub async fn has_another_superuser(conn: &mut Conn, person: &User) -> Result<bool> {
     sql!(
-        "select 1 from users where organization_id = $1 and rank <> 'user' and state = 'active' and id <> $2",
+        "select 1 from users where organization_id = $1 and rank <> 'user' and rank in ('superuser', 'operator')
+         and state = 'active' and id <> $2",
         person.organization.id,
         person.id
     )
