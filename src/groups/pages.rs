@@ -246,12 +246,15 @@ pub async fn confirm_delete(team: Admin, Param(id): Param<GroupId>) -> Result<Re
     ui::Confirm {
         form: &Form::default(),
         title: format!("Delete the group {}?", group.title),
-        consequence: format!(
-            "Its lists are erased, and its {} lose what it gave them. They stay in {}, unless they were in it \
-             only through another team. This cannot be undone.",
-            text::count(group.members, "member"),
-            team.name
-        ),
+        consequence: match group.members {
+            0 => "It has no members. Its lists are erased, and this cannot be undone.".into(),
+            members => format!(
+                "Its lists are erased, and what it gave is taken from its {}. They stay in {}, unless they \
+                 were in it only through another team. This cannot be undone.",
+                text::count(members, "member"),
+                team.name
+            ),
+        },
         replacements: None,
         button: "Delete group",
         action: paths::delete_group(&team.slug, id),
