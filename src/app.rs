@@ -2,9 +2,9 @@
 
 use axum::{
     Router,
-    extract::DefaultBodyLimit,
-    middleware::{from_fn, from_fn_with_state},
-    response::IntoResponse,
+    extract::{Request, State},
+    middleware::{Next, from_fn, from_fn_with_state},
+    response::{IntoResponse, Response},
 };
 use tower_http::{catch_panic::CatchPanicLayer, compression::CompressionLayer, csrf::CsrfLayer};
 
@@ -30,7 +30,7 @@ use crate::{
     explanations::pages as explanations,
     exports::pages as exports,
     groups::{joining::JoinAll, pages as groups, settle},
-    imports::{Import, pages as imports, table},
+    imports::{Import, pages as imports},
     jobs::Worker,
     limit_pages::{self as limits, budgets, catalog, editor, holders},
     limits::reassign::Reassign,
@@ -70,22 +70,27 @@ pub async fn open(settings: &Settings) -> Result<App, String> {
     App::open(settings, hooks).await
 }
 
-/// A request passes the layers from the last line up.
+/// A request passes the layers from first to last.
 pub fn router(app: &App) -> Router {
-    // Behind a proxy that rewrites `Host`, an older browser's `Origin` still matches the base URL.
-    let csrf = CsrfLayer::new().add_trusted_origin(&app.base_url).unwrap_or_default();
-    routes(app)
-        .router
-        .merge(assets::router())
-        // For uploads, with room for their wrapping. Forms have a lower limit of their own.
-        .layer(DefaultBodyLimit::max(table::MAX_BYTES + 64 * 1024))
-        .layer(csrf)
-        .layer(CatchPanicLayer::custom(|_| Error::internal("a handler panicked").into_response()))
-        .layer(from_fn_with_state(app.clone(), web::pace::pace))
-        .layer(from_fn(api::explain))
-        .layer(from_fn_with_state(app.clone(), web::edge::edge))
-        .layer(CompressionLayer::new().quality(tower_http::CompressionLevel::Precise(4)))
-        .with_state(app.clone())
+    let layers = (
+        CompressionLayer::new().quality(tower_http::CompressionLevel::Precise(4)),
+        from_fn_with_state(app.clone(), every_request),
+        CatchPanicLayer::custom(|_| Error::internal("a handler panicked").into_response()),
+        // Behind a proxy that rewrites `Host`, an older browser's `Origin` still matches the base URL.
+        CsrfLayer::new().add_trusted_origin(&app.base_url).unwrap_or_default(),
+    );
+    routes(app).router.merge(assets::router()).layer(layers).with_state(app.clone())
+}
+
+/// Steps share a layer where they can, because each layer clones all below it for every request.
+async fn every_request(State(app): State<App>, request: Request, next: Next) -> Response {
+    let paced = |request| web::pace::pace(&app, request, |request| next.run(request));
+    web::edge::edge(&app, request, |request| api::explain(request, paced)).await
+}
+
+async fn every_page(State(app): State<App>, mut request: Request, next: Next) -> Response {
+    web::Switcher::ask(&mut request);
+    sessions::identify(app.clone(), request, |request| web::present(app, request, next)).await
 }
 
 /// For a port of its own.
@@ -97,10 +102,7 @@ pub fn routes(app: &App) -> Routes {
     let team_pages = team_pages().wrap(|router| router.route_layer(from_fn(access::resolve_team)));
     let pages = open_pages().merge(account_pages()).merge(organization_pages()).merge(team_pages);
     let pages = pages.wrap(|router| {
-        router
-            .fallback(async || Error::NotFound)
-            .layer(from_fn_with_state(app.clone(), web::present))
-            .layer(from_fn_with_state(app.clone(), sessions::identify))
+        router.fallback(async || Error::NotFound).layer(from_fn_with_state(app.clone(), every_page))
     });
     pages
         .merge(api::routes(app))

@@ -30,13 +30,13 @@ pub struct Caller {
 }
 
 impl Caller {
-    /// For someone whose session or link has been checked.
-    pub fn of_user(app: &App, user: Arc<User>, via: Via) -> Self {
-        Self { app: app.clone(), actor: Actor::User(user), via, rehearsal: None }
+    /// For someone whose session, token or link has been checked.
+    pub fn of(app: &App, actor: Actor, via: Via) -> Self {
+        Self { app: app.clone(), actor, via, rehearsal: None }
     }
 
-    pub fn of_service(app: &App, service: Arc<Service>, via: Via) -> Self {
-        Self { app: app.clone(), actor: Actor::Service(service), via, rehearsal: None }
+    pub fn of_user(app: &App, user: Arc<User>, via: Via) -> Self {
+        Self::of(app, Actor::User(user), via)
     }
 
     pub fn through(self, via: Via) -> Self {
@@ -72,7 +72,7 @@ impl Caller {
     }
 
     pub fn system(app: &App, name: &'static str, via: Via) -> Self {
-        Self { app: app.clone(), actor: Actor::System(name), via, rehearsal: None }
+        Self::of(app, Actor::System(name), via)
     }
 
     pub fn user(&self) -> Option<&User> {
@@ -152,9 +152,9 @@ impl Delegate {
     pub async fn caller(&self, app: &App, conn: &mut Conn) -> Result<Caller> {
         Ok(match (self.user, self.service) {
             (Some(user), _) => Caller::of_user(app, Arc::new(queries::any_user(conn, user).await?), self.via),
-            (_, Some(id)) => Caller::of_service(
+            (_, Some(id)) => Caller::of(
                 app,
-                Arc::new(queries::service(conn, id).await?.ok_or(Error::NotFound)?),
+                Actor::Service(Arc::new(queries::service(conn, id).await?.ok_or(Error::NotFound)?)),
                 self.via,
             ),
             (None, None) => Caller::system(app, "Muster", self.via),

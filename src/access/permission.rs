@@ -1,6 +1,9 @@
 //! Permissions and sets of them.
 
-use std::collections::BTreeSet;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::LazyLock,
+};
 
 use super::need;
 
@@ -118,8 +121,16 @@ fn matches(pattern: &str, code: &str) -> bool {
 }
 
 fn bits(pattern: &str) -> u64 {
-    let matching = BUILT_IN.iter().enumerate().filter(|(_, (code, ..))| matches(pattern, code));
-    matching.fold(0, |bits, (bit, _)| bits | 1 << bit)
+    static BITS: LazyLock<BTreeMap<String, u64>> = LazyLock::new(|| {
+        let mut bits = BTreeMap::new();
+        for (bit, (code, ..)) in BUILT_IN.iter().enumerate() {
+            for pattern in [(*code).into(), format!("{}:*", resource(code))] {
+                *bits.entry(pattern).or_default() |= 1 << bit;
+            }
+        }
+        bits
+    });
+    BITS.get(pattern).copied().unwrap_or(0)
 }
 
 #[cfg(test)]

@@ -193,7 +193,8 @@ pub async fn update_all(change: &mut Change, people: &[(UserId, &Details)]) -> R
         .await
         .map_err(|error| if crate::db::is_duplicate(&error) { taken() } else { error })?;
     let ids: Vec<_> = people.iter().map(|(id, _)| *id).collect();
-    sql!("update memberships set name_key = (select name_key from users where users.id = user_id) where user_id in $1:ids", Json(&ids))
+    sql!("update memberships set (name_key, email_key) = (select name_key, coalesce(email, '') from users where users.id = user_id)
+         where user_id in $1:ids", Json(&ids))
         .run(change)
         .await?;
     change.unsettled.people.extend(ids);

@@ -64,3 +64,26 @@ async fn in_turn<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 's
     });
     work.await.map_err(Error::internal)?
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn the_line_holds_two_hundred_and_whoever_comes_next_is_told_to_come_back() {
+        let (both_turns, mut line) = (HASHING.acquire_many(2).await, tokio::task::JoinSet::new());
+        for _ in 0..200 {
+            line.spawn(in_turn(|| Ok(())));
+        }
+        for _ in 0..200 {
+            tokio::task::yield_now().await;
+        }
+
+        let refused = tokio::time::timeout(std::time::Duration::from_secs(5), in_turn(|| Ok(()))).await;
+        drop(both_turns);
+
+        assert_eq!(refused.unwrap().unwrap_err().status(), 503);
+        assert!(line.join_all().await.into_iter().all(|outcome| outcome.is_ok()));
+        assert!(in_turn(|| Ok(())).await.is_ok());
+    }
+}

@@ -9,8 +9,8 @@ use std::{
 
 use async_trait::async_trait;
 use axum::{
-    extract::{Request, State},
-    middleware::Next,
+    RequestExt,
+    extract::Request,
     response::{IntoResponse, Response},
 };
 use axum_login::{AuthManagerLayerBuilder, AuthUser, AuthnBackend};
@@ -25,15 +25,18 @@ use tower_sessions::{
 
 use super::{Credentials, throttle};
 use crate::{
-    access::{Caller, SignedIn, User, queries::USER_COLUMNS},
+    access::{
+        Caller, SignedIn, User,
+        queries::{TeamLink, USER_COLUMNS, packed_teams},
+    },
     audit::{Area, Event, Via},
     clock::{DAY, Instant, MINUTE},
-    db::{Flag, Json, Page, Window, sql},
+    db::{Flag, Json, Packed, Page, Window, sql},
     error::{Error, Result},
     ids::{SessionId, UserId},
     secrets,
     state::App,
-    web::Client,
+    web::{Client, Switcher},
 };
 
 /// From signing in, however much the session is used: reading a page writes nothing.
@@ -73,14 +76,26 @@ struct Shown {
 ///
 /// The layers are made for each request, around a [`Store`] of its own. That lets the store read
 /// the session and its user in one statement, and report a database failure as what it is.
-pub async fn identify(State(app): State<App>, client: Client, request: Request, next: Next) -> Response {
+/// For a page that will have a sidebar, that statement also reads the teams of its [`Switcher`].
+pub async fn identify<F, R>(
+    app: App,
+    mut request: Request,
+    next: impl FnOnce(Request) -> F + Send + 'static,
+) -> Response
+where
+    F: Future<Output = R> + Send,
+    R: IntoResponse,
+{
     if request.extensions().get::<Caller>().is_some() {
         // A token has already said who it is.
-        return next.run(request).await;
+        return next(request).await.into_response();
     }
+    let wants_switcher = request.extensions().get::<Switcher>().is_some();
+    let Ok(client) = request.extract_parts_with_state::<Client, _>(&app).await;
     let store = Store(Arc::new(Visit {
         app: app.clone(),
         client,
+        wants_switcher,
         loaded: OnceLock::new(),
         shown: Mutex::default(),
         failure: Mutex::new(None),
@@ -91,19 +106,25 @@ pub async fn identify(State(app): State<App>, client: Client, request: Request, 
         .with_secure(app.is_https())
         .with_same_site(SameSite::Lax)
         .with_expiry(Expiry::OnInactivity(COOKIE_LIFETIME));
+    // The layers clone their service, and call it once.
+    let next = Arc::new(Mutex::new(Some(next)));
     let pages = service_fn(move |mut request: Request| {
-        let (app, next) = (app.clone(), next.clone());
+        let (app, next) = (app.clone(), next.lock().ok().and_then(|mut next| next.take()));
         async move {
             if let Some(auth) = request.extensions().get::<Auth>().cloned()
                 && let Some(account) = auth.user().await
             {
+                request.extensions_mut().insert(Switcher(account.teams));
                 let caller = Caller::of_user(&app, account.user, Via::Web);
                 match (account.hold, SignedIn::check(&caller)) {
                     (Some(hold), Ok(user)) => drop(request.extensions_mut().insert(Held { user, hold })),
                     _ => drop(request.extensions_mut().insert(caller)),
                 }
             }
-            Ok::<_, std::convert::Infallible>(next.run(request).await)
+            Ok::<_, std::convert::Infallible>(match next {
+                Some(next) => next(request).await.into_response(),
+                None => Error::internal("a request was handled twice").into_response(),
+            })
         }
     });
     let layer = AuthManagerLayerBuilder::new(store.clone(), sessions).with_data_key(LOGIN_KEY).build();
@@ -211,11 +232,17 @@ pub struct Account {
     user: Arc<User>,
     credentials_version: String,
     hold: Option<Hold>,
+    teams: Option<Arc<[TeamLink]>>,
 }
 
 impl Account {
     fn of(user: User) -> Self {
-        Self { credentials_version: user.credentials_version.to_string(), user: Arc::new(user), hold: None }
+        Self {
+            credentials_version: user.credentials_version.to_string(),
+            user: Arc::new(user),
+            hold: None,
+            teams: None,
+        }
     }
 }
 
@@ -238,6 +265,7 @@ pub struct Store(Arc<Visit>);
 struct Visit {
     app: App,
     client: Client,
+    wants_switcher: bool,
     loaded: OnceLock<Account>,
     shown: Mutex<Shown>,
     failure: Mutex<Option<Error>>,
@@ -301,21 +329,30 @@ impl Store {
             shown: Shown,
             /// 1 for a code, 2 for enrolment.
             hold: Option<i64>,
+            #[sqlx(default)]
+            teams: Option<Packed<TeamLink>>,
         }
         let row = sql!(
             "select s.data, s.by_provider, s.with_second_factor,
              case when u.sealed_totp is not null then nullif(1, s.with_second_factor) when o.requires_second_factor = 1 then 2 end as hold, ",
             stored(id)
-        ).push(USER_COLUMNS).push(
+        ).push(USER_COLUMNS);
+        let row = if self.0.wants_switcher { row.push(", ").append(packed_teams()).push(" as teams") } else { row }.push(
             " from sessions s join users u on u.id = s.user_id join organizations o on o.id = u.organization_id
               where s.token_hash = $1 and s.expires_at > $now and u.state = 'active'
               and case when u.rank = 'operator' then s.by_provider = 0 else s.by_provider >= o.requires_sign_on end",
         );
-        let Some(Row { user, data, shown, hold }) = row.optional(&mut self.0.app.read().await?).await? else {
+        let Some(Row { user, data, shown, hold, teams }) =
+            row.optional(&mut self.0.app.read().await?).await?
+        else {
             return Ok(None);
         };
         let hold = hold.map(|hold| if hold == 1 { Hold::Code } else { Hold::Enrolment });
-        self.0.loaded.get_or_init(|| Account { hold, ..Account::of(user) });
+        self.0.loaded.get_or_init(|| Account {
+            hold,
+            teams: teams.map(|Packed(teams)| teams.into()),
+            ..Account::of(user)
+        });
         if let Ok(mut so_far) = self.0.shown.lock() {
             *so_far = shown;
         }

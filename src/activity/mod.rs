@@ -9,9 +9,9 @@ use crate::{
     access::{Caller, Organization, Permitted, Superuser, need},
     audit::{Area, Via},
     clock::{Day, Instant},
-    db::{Conn, Json, Page, Sql, Window, sql},
+    db::{ByKey, Conn, Json, Page, Sought, Sql, Window, sql},
     error::{Difference, Error, Result},
-    ids::{OrganizationId, TeamId, UserId},
+    ids::{TeamId, UserId},
 };
 
 #[derive(FromRow)]
@@ -70,20 +70,18 @@ const ENTRY: &str =
     "select e.id, e.actor_name, e.via, e.area, e.action, e.summary, e.differences, e.created_at,
     e.uuid, e.actor_id, e.person_id, e.team_id, (select name from teams where id = e.team_id) as team_name";
 
-const BY_KEY: (&str, &str) = ("select e.id", "from events e where e.id in");
-
 /// Newest first, and uncounted: a log only grows.
 pub async fn list(scope: &Scope, filter: &ActivityFilter, window: Window) -> Result<Page<Entry>> {
     let conn = &mut scope.caller().app.read().await?;
-    let (events, order) = events(conn, scope, filter).await?;
-    events.windowed_by_key(BY_KEY, ENTRY, order, window).into_page(conn, window).await
+    let Log { events, by_key, size } = Log::open(conn, scope, filter).await?;
+    events.windowed_by_key(by_key, window, size).into_page(conn, window).await
 }
 
 /// With the total, for a program that asks for it.
 pub async fn counted(scope: &Scope, filter: &ActivityFilter, window: Window) -> Result<Page<Entry>> {
-    let page = list(scope, filter, window).await?;
     let conn = &mut scope.caller().app.read().await?;
-    events(conn, scope, filter).await?.0.count_for(conn, page).await
+    let Log { events, by_key, size } = Log::open(conn, scope, filter).await?;
+    events.page_by_key(conn, by_key, window, size).await
 }
 
 /// The next thousand, for reading the whole log while it grows.
@@ -93,70 +91,69 @@ pub async fn before(
     filter: &ActivityFilter,
     id: Option<i64>,
 ) -> Result<Vec<Entry>> {
-    let (events, order) = events(conn, scope, filter).await?;
-    events
-        .after(ENTRY)
-        .when(" and e.id < ?", id)
-        .push(" order by ")
-        .push(order)
-        .push(" limit 1000")
-        .all(conn)
-        .await
+    let events = Log::open(conn, scope, filter).await?.events.when(" and e.id < ?", id);
+    events.after(ENTRY).push(" order by e.id desc limit 1000").all(conn).await
 }
 
-/// With the order to read them in.
-async fn events(conn: &mut Conn, scope: &Scope, filter: &ActivityFilter) -> Result<(Sql, &'static str)> {
-    let day = |field, typed| Day::optional(typed).map_err(|message| Error::field(field, message));
-    let (organization, zone) = (scope.organization().id, &scope.organization().time_zone);
-    let (events, order) = match scope {
-        Scope::Team(team) => (sql!("from events e where e.team_id = $1", team.id), "e.id desc"),
-        Scope::Organization(_) => match few_events(conn, organization, filter).await? {
-            Some(ids) => (
-                sql!(
-                    "from events e where +e.organization_id = $1 and e.id in $2:ids",
-                    organization,
-                    Json(ids)
-                ),
-                "+e.id desc",
-            ),
-            None => (sql!("from events e where e.organization_id = $1", organization), "e.id desc"),
-        },
-    };
-    let events = events
-        .when(" and e.area = ?", filter.kind)
-        .when(" and (+e.actor_id = ? or +e.person_id = ?)", filter.user)
-        .when(" and e.created_at >= ?", day("from", &filter.from)?.map(|day| zone.start_of(day)))
-        .when(" and e.created_at < ?", day("to", &filter.to)?.map(|day| zone.end_of(day)));
-    if filter.person.is_empty() {
-        return Ok((events, order));
-    }
-    let involved = " and exists (select 1 from users u where u.id in (e.actor_id, e.person_id)";
-    Ok((events.push(involved).search("u.search", &filter.person).push(")"), order))
+/// The events that a filter lets through.
+struct Log {
+    events: Sql,
+    by_key: ByKey,
+    /// Known only for the whole of an organisation's.
+    size: Option<i64>,
 }
 
-/// The events of the people whom the filter names, if they are few. Reading a whole organisation's log
-/// from its end soon finds a page of many, but takes long to find a few.
-async fn few_events(
-    conn: &mut Conn,
-    organization: OrganizationId,
-    filter: &ActivityFilter,
-) -> Result<Option<Vec<i64>>> {
-    let people: Vec<UserId> = match filter.user {
-        Some(user) => vec![user],
-        None if filter.person.is_empty() => return Ok(None),
-        None => {
-            let people = sql!(
-                // Operators act in every organisation.
-                "select id from (select id, search from users where organization_id = $1
-                 union all select id, search from users where rank <> 'user' and rank = 'operator') u where 1 = 1",
-                organization
-            );
-            people.search("search", &filter.person).push(" limit 2000").column(conn).await?
+impl Log {
+    async fn open(conn: &mut Conn, scope: &Scope, filter: &ActivityFilter) -> Result<Self> {
+        let day = |field, typed| Day::optional(typed).map_err(|message| Error::field(field, message));
+        let (organization, zone) = (scope.organization().id, &scope.organization().time_zone);
+        let (from, to) = (day("from", &filter.from)?, day("to", &filter.to)?);
+        let sought = Sought::people(conn, &filter.person).await?;
+        let people = filter.user.as_ref().map(std::slice::from_ref).or(sought.few());
+        let few = few_events(conn, people).await?;
+
+        let (owner, id) = match scope {
+            Scope::Team(team) => ("e.team_id = $1", i64::from(team.id)),
+            Scope::Organization(_) => ("e.organization_id = $1", organization.into()),
+        };
+        let mut events = sql!("from events e where ", id)
+            .push(if few.is_some() { "+" } else { "" })
+            .push(owner)
+            .when(" and e.id in ?:ids", few.as_ref().map(Json))
+            .when(" and e.area = ?", filter.kind)
+            .when(" and (+e.actor_id = ? or +e.person_id = ?)", filter.user)
+            .when(" and e.created_at >= ?", from.map(|day| zone.start_of(day)))
+            .when(" and e.created_at < ?", to.map(|day| zone.end_of(day)));
+        if !filter.person.is_empty() && (few.is_none() || filter.user.is_some()) {
+            let involved = " and exists (select 1 from users u where u.id in (e.actor_id, e.person_id)";
+            events = events.push(involved).search("u.search", &filter.person).push(")");
         }
-    };
-    let events = sql!(
-        "select id from events where actor_id in $1:ids union all select id from events where person_id in $1:ids limit 2000",
-        Json(&people)
-    );
-    Ok(Some(events.column(conn).await?).filter(|events| people.len().max(events.len()) < 2_000))
+
+        let is_wide = matches!(scope, Scope::Organization(_))
+            && filter.kind.is_none()
+            && filter.user.is_none()
+            && filter.person.is_empty();
+        // Each of these is the order of the index that finds the events soonest.
+        let (order, size) = match (is_wide, from.or(to)) {
+            _ if few.is_some() => ("+e.id desc", None),
+            (false, _) => ("e.id desc", None),
+            (true, Some(_)) => ("e.created_at desc, e.id desc", None),
+            (true, None) => {
+                let size =
+                    "select max(size) from organization_sizes where organization_id = $1 and kind = 'events'";
+                ("e.id desc", sql!(size, organization).value(conn).await?)
+            }
+        };
+        let by_key =
+            ByKey { keys: "select e.id", fetch: "from events e where e.id in", select: ENTRY, order };
+        Ok(Self { events, by_key, size })
+    }
+}
+
+/// The events of some people, if they are few. Reading a log from its end soon finds a page of many,
+/// but takes long to find a few.
+async fn few_events(conn: &mut Conn, people: Option<&[UserId]>) -> Result<Option<Vec<i64>>> {
+    let Some(people) = people else { return Ok(None) };
+    let events = "select id from events where actor_id in $1:keys union all select id from events where person_id in $1:keys";
+    sql!(events, Json(people)).few_keys(conn).await
 }

@@ -15,7 +15,7 @@ use crate::{
     ids::AgentId,
     jobs, secrets,
     state::App,
-    web::Query,
+    web::{self, Query},
 };
 
 #[derive(Deserialize)]
@@ -36,9 +36,7 @@ pub async fn receive(State(app): State<App>, Query(query): Query, body: Body) ->
     if let token @ [_, ..] = query.value("validationToken").as_bytes() {
         return Ok(String::from_utf8_lossy(token).into_owned().into_response());
     }
-    let body = axum::body::to_bytes(body, 1 << 20)
-        .await
-        .map_err(|_| Error::TooLarge("This request can hold at most 1 MB.".into()))?;
+    let body = web::read_whole(body, 1).await?;
     let Batch { value } = serde_json::from_slice(&body)
         .map_err(|_| Error::malformed("body", "This is no list of notifications."))?;
     let ids: Vec<_> =

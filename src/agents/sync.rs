@@ -219,7 +219,7 @@ async fn record(app: &App, agent: &Agent, outcome: Result<bool, Fault>) -> Resul
 
 /// `trouble` finishes “The e-mail agent …”.
 pub(super) async fn alert(change: &mut Change, team: &access::Team, trouble: &str, why: &str) -> Result<()> {
-    let people = access::queries::admins_or_superusers(change, team).await?;
+    let people = access::queries::admins(change, team).await?;
     let subject = format!("The e-mail agent of {} {trouble}", team.name);
     mail::notify(change, &people, &subject, &format!("{subject}. {why}"), &paths::agent(&team.slug)).await?;
     change.record(

@@ -6,7 +6,6 @@ use axum::{
     body::Body,
     extract::Request,
     http::{HeaderValue, StatusCode, header},
-    middleware::Next,
     response::Response,
 };
 use schemars::JsonSchema;
@@ -30,7 +29,10 @@ pub struct Problem {
     pub errors: BTreeMap<String, Vec<String>>,
 }
 
-pub async fn explain(request: Request, next: Next) -> Response {
+pub async fn explain<F: Future<Output = Response>>(
+    request: Request,
+    next: impl FnOnce(Request) -> F,
+) -> Response {
     let path = request.uri().path();
     let (is_api, is_superset) = (
         ["/api/", "/v1/", "/1.0/", "/2.0/", paths::SCIM].iter().any(|root| path.starts_with(root))
@@ -38,7 +40,7 @@ pub async fn explain(request: Request, next: Next) -> Response {
         path.starts_with(superset::ROOT),
     );
     let is_scim = path.starts_with(paths::SCIM);
-    let response = next.run(request).await;
+    let response = next(request).await;
     // A decline is an answer, with a document of its own.
     if !is_api || matches!(response.status().as_u16(), ..400 | 402) {
         return response;

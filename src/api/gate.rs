@@ -12,10 +12,11 @@ use axum::{
 
 use crate::{
     access::{Caller, Permitted, TeamKey},
+    accounts::sessions,
     audit::Via,
     error::{Error, Result},
     state::App,
-    tokens,
+    tokens, web,
 };
 
 /// How a route takes its body, if not whole and of at most 1 MB.
@@ -27,33 +28,42 @@ pub enum Intake {
     Streamed,
 }
 
-/// A request that sends a token is judged by it alone, whatever cookie comes with it.
-pub async fn bearer(
+pub async fn pass(
     State(app): State<App>,
     route: MatchedPath,
-    mut request: Request,
+    request: Request,
     next: Next,
 ) -> Result<Response> {
+    let request = bearer(&app, take_body(&route, request).await?).await?;
+    let admitted = |request| async { Ok::<_, Error>(next.run(admit(request).await?).await) };
+    Ok(sessions::identify(app, request, admitted).await)
+}
+
+async fn take_body(route: &MatchedPath, mut request: Request) -> Result<Request> {
     static INTAKES: LazyLock<Vec<(&str, Intake)>> = LazyLock::new(|| super::all().intakes);
     let intake = INTAKES.iter().find(|(path, _)| *path == route.as_str()).map(|(_, intake)| *intake);
     if !request.method().is_safe() && intake != Some(Intake::Streamed) {
         let (parts, body) = request.into_parts();
         let megabytes = if intake == Some(Intake::Large) { 20 } else { 1 };
-        let too_large = |_| Error::TooLarge(format!("This request can hold at most {megabytes} MB."));
-        let body = axum::body::to_bytes(body, megabytes << 20).await.map_err(too_large)?;
+        let body = web::read_whole(body, megabytes).await?;
         request = Request::from_parts(parts, Body::from(body));
     }
+    Ok(request)
+}
+
+/// A request that sends a token is judged by it alone, whatever cookie comes with it.
+async fn bearer(app: &App, mut request: Request) -> Result<Request> {
     if let Some(credentials) = request.headers().get(header::AUTHORIZATION) {
         let token = credentials.to_str().ok().and_then(|credentials| credentials.split_once(' '));
         let (_, token) =
             token.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).ok_or(Error::SignedOut)?;
-        let caller = tokens::authenticate(&app, token.trim()).await?;
+        let caller = tokens::authenticate(app, token.trim()).await?;
         request.extensions_mut().insert(caller);
     }
-    Ok(next.run(request).await)
+    Ok(request)
 }
 
-pub async fn admit(request: Request, next: Next) -> Result<Response> {
+async fn admit(request: Request) -> Result<Request> {
     let (mut parts, body) = request.into_parts();
     let mut caller = parts.extensions.remove::<Caller>().ok_or(Error::SignedOut)?.through(Via::Api);
     if parts.uri.query().is_some_and(|query| query.contains("%00")) {
@@ -84,5 +94,5 @@ pub async fn admit(request: Request, next: Next) -> Result<Response> {
         parts.extensions.insert(team);
     }
     parts.extensions.insert(caller);
-    Ok(next.run(Request::from_parts(parts, body)).await)
+    Ok(Request::from_parts(parts, body))
 }

@@ -10,15 +10,11 @@ mod scim;
 mod superset;
 mod wire;
 
-use axum::{
-    http::header,
-    middleware::{from_fn, from_fn_with_state},
-};
+use axum::{http::header, middleware::from_fn_with_state};
 
 pub use self::failure::explain;
 use self::openapi::Api;
 use crate::{
-    accounts::sessions,
     state::App,
     web::{Routes, paths},
 };
@@ -28,12 +24,7 @@ fn all() -> Api {
 }
 
 pub fn routes(app: &App) -> Routes {
-    let guarded = all().routes.wrap(|router| {
-        router
-            .route_layer(from_fn(gate::admit))
-            .route_layer(from_fn_with_state(app.clone(), sessions::identify))
-            .route_layer(from_fn_with_state(app.clone(), gate::bearer))
-    });
+    let guarded = all().routes.wrap(|router| router.route_layer(from_fn_with_state(app.clone(), gate::pass)));
     guarded
         .get(paths::OPENAPI, async || ([(header::CONTENT_TYPE, "application/json")], document().to_string()))
 }

@@ -8,7 +8,7 @@ use encoding_rs::Encoding;
 use super::{Failure, Outcome, read_file, users::acting_as};
 use crate::{
     access::{Permitted, Superuser, TeamKey},
-    error::Error,
+    error::Found,
     imports::{self, Draft, Planner, Target, columns, table},
     state::App,
     tasks::{self, CHUNK, Line},
@@ -106,10 +106,9 @@ impl People {
         let Some(slug) = &self.team else {
             return Ok(Target::Organization(Superuser::check(&caller, organization)?));
         };
-        match Permitted::enter(&mut app.read().await?, &caller, TeamKey::Slug(slug)).await {
-            Err(Error::NotFound) => Err(Failure(format!("{} is in no team “{slug}”", self.actor))),
-            team => Ok(Target::Team(team?.require()?)),
-        }
+        let team = Permitted::enter(&mut app.read().await?, &caller, TeamKey::Slug(slug)).await.found()?;
+        let team = team.ok_or_else(|| Failure(format!("{} is in no team “{slug}”", self.actor)))?;
+        Ok(Target::Team(team.require()?))
     }
 
     fn read(&self, target: &Target) -> Result<(Draft, Vec<table::Row>), Failure> {

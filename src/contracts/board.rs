@@ -7,7 +7,7 @@ use sqlx::FromRow;
 use super::{Contract, Status, Viewer, queries::columns, today};
 use crate::{
     clock::Day,
-    db::{Conn, Json, Page, Sql, Window, sql, words},
+    db::{ByKey, Conn, Json, Page, Sql, Window, sql, words},
     error::{Error, Result},
     ids::{ChecklistId, ContractId},
 };
@@ -145,6 +145,9 @@ const BY_PERIOD: &str =
 const BY_CONTRACT: &str =
     "from contracts c cross join contract_periods p where p.contract_id = c.id and c.team_id = $1";
 
+const BY_KEY: &str =
+    "from contracts c cross join contract_periods p where p.contract_id = c.id and +c.team_id = $1";
+
 /// `stats` saves counting again, where the caller has them.
 pub async fn list(
     team: &Viewer,
@@ -163,30 +166,39 @@ pub async fn list(
         ContractOrder::Vendor => (BY_CONTRACT, "c.vendor_key, c.id"),
         ContractOrder::VendorBackwards => (BY_CONTRACT, "c.vendor_key desc, c.id desc"),
     };
-    // A search reads fewer rows if it starts from the contracts.
-    let tables = if filter.q.is_empty() { tables } else { BY_CONTRACT };
-    let mut ids = filter
-        .narrow(team, tables)
-        .uncounted_page::<(ContractId,)>(conn, "select p.contract_id", order, window)
-        .await?;
+    // A search that few contracts match starts from them, and is made only once.
+    let found: Option<Vec<ContractId>> = match filter.q.is_empty() {
+        true => None,
+        false => {
+            sql!("select id from contracts where team_id = $1", team.id)
+                .search("search", &filter.q)
+                .few_keys(conn)
+                .await?
+        }
+    };
+    let tables = if found.is_some() { BY_KEY } else { tables };
     let by_status_alone =
         !filter.needs_contracts() && filter.expires_within.is_none() && filter.failing.is_none();
-    if let Some(stats) = stats.filter(|_| by_status_alone) {
+    let size = stats.filter(|_| by_status_alone).map(|stats| {
         let counts =
             stats.counts.iter().filter(|(status, _)| filter.status.is_none_or(|wanted| wanted == *status));
-        ids.total = Some(counts.map(|(_, count)| count).sum());
-    }
-    let counted = filter.narrow(team, if filter.needs_contracts() { BY_CONTRACT } else { PERIODS });
-    let Page { items, window, has_more, total } = counted.count_for(conn, ids).await?;
+        counts.map(|(_, count)| count).sum()
+    });
+    let fetch = "from contracts c cross join contract_periods p
+        where p.contract_id = c.id and p.first_day <= $2 and p.last_day >= $2 and c.id in";
+    let by_key = ByKey { keys: "select p.contract_id", fetch, select: "select c.id", order };
+    let contracts = filter.narrow(team, tables).when(" and c.id in ?:keys", found.map(Json));
+    let Page { items, window, has_more, total } =
+        contracts.page_by_key::<(ContractId,)>(conn, by_key, window, size).await?;
     let ids: Vec<_> = items.into_iter().map(|(id,)| id).collect();
     Ok(Page { items: rows(conn, team, &ids).await?, window, has_more, total })
 }
 
 /// The next thousand by id, for an export.
 pub async fn after(conn: &mut Conn, team: &Viewer, filter: &ContractFilter, after: i64) -> Result<Vec<Row>> {
-    let tables = "select c.id from contracts c cross join contract_periods p where p.contract_id = c.id and +c.team_id = $1";
     let ids = filter
-        .narrow(team, tables)
+        .narrow(team, BY_KEY)
+        .after("select c.id")
         .with(" and c.id > ? order by c.id limit 1000", after)
         .column(conn)
         .await?;

@@ -16,12 +16,14 @@ pub struct Table {
     pub columns: Vec<(String, Value)>,
 }
 
-/// In the order of their making, so that each comes after those that it refers to.
+/// In the order of their making, so that each comes after those that it refers to. The tables of
+/// SQLite's search index are left out: triggers fill them.
 pub async fn tables(conn: &mut Conn) -> Result<Vec<Table>> {
     let columns = match conn.engine {
         Engine::Sqlite => sql!(
             "select t.name, c.name, lower(c.type) from sqlite_schema t, pragma_table_info(t.name) c
-             where t.type = 'table' and t.name not like 'sqlite%' order by t.rowid, c.cid"
+             where t.name in (select name from pragma_table_list where type = 'table') and t.name not like 'sqlite%'
+             order by t.rowid, c.cid"
         ),
         Engine::Postgres => sql!(
             "select t.relname::text, c.attname::text, c.atttypid::regtype::text

@@ -26,7 +26,8 @@ const MIGRATIONS: &[(&str, &str, &str)] = migrations![
     "0003_contracts",
     "0004_agents",
     "0005_company",
-    "0006_size"
+    "0006_size",
+    "0007_search"
 ];
 
 pub const LATEST: usize = MIGRATIONS.len();

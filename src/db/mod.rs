@@ -3,9 +3,11 @@
 pub mod copy;
 mod keys;
 pub mod migrations;
+mod packed;
 mod page;
 mod readers;
 mod scope;
+mod search;
 mod sql;
 mod values;
 
@@ -20,8 +22,10 @@ use sqlx::{Any, AnyConnection, AnyPool, Connection, Transaction, any::AnyPoolOpt
 use self::readers::{Reader, Readers};
 pub use self::{
     keys::{Keyed, Keys, Uuids, key_of, keys_of, stored_uuid},
-    page::{Page, Window},
+    packed::{Fields, Packed, Unpack},
+    page::{ByKey, Page, Window},
     scope::counting,
+    search::Sought,
     sql::{Sql, escape_like},
     values::{Bind, Flag, Json, Value},
 };
@@ -91,7 +95,10 @@ impl Db {
         // Two pools, so that changes queued behind a lock cannot starve reading.
         // Planning our statements anew each time would cost more than running them. As a plan is kept,
         // it must not scan a table that happens to be small now: bulk work fills one in seconds.
-        let setup = "set plan_cache_mode = force_generic_plan; set enable_seqscan = off; set jit = off";
+        // Compiling a statement, or starting workers for it, likewise costs more than it saves. And a plan is
+        // made for a team of average size, so a slightly larger index must not lose to a sort.
+        let setup = "set plan_cache_mode = force_generic_plan; set enable_seqscan = off; set jit = off;
+            set max_parallel_workers_per_gather = 0; set random_page_cost = 1.1";
         Ok(Self {
             engine: Engine::Postgres,
             readers: Readers::new(pool(9, setup, url)?),

@@ -1,11 +1,9 @@
 //! Lists, a page at a time.
 
-use std::str::FromStr;
-
 use sqlx::{FromRow, any::AnyRow};
 
 use super::{Conn, Sql};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// Which page is wanted, counting from 1.
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +28,18 @@ impl Window {
     pub fn offset(self) -> i64 {
         self.skip + (self.number - 1) * self.size
     }
+}
+
+/// How to read a page in two steps.
+#[derive(Clone, Copy)]
+pub struct ByKey {
+    /// `select key`
+    pub keys: &'static str,
+    /// `from … where key in`
+    pub fetch: &'static str,
+    pub select: &'static str,
+    /// It must leave no ties, and no term may hold a comma.
+    pub order: &'static str,
 }
 
 pub struct Page<T> {
@@ -66,7 +76,7 @@ impl<T> Page<T> {
     }
 
     /// `items` has one too many if there is a next page.
-    fn of(mut items: Vec<T>, window: Window) -> Self {
+    pub fn of(mut items: Vec<T>, window: Window) -> Self {
         let has_more = items.len() as i64 > window.size;
         items.truncate(window.size as usize);
         let at_end = !has_more && (window.offset() == 0 || !items.is_empty());
@@ -99,21 +109,30 @@ impl Sql {
         self.windowed(select, order, window).into_page(conn, window).await
     }
 
-    /// [`windowed`](Self::windowed), for a long list of costly rows: it finds the page's `keys` first,
-    /// and fetches only those rows. `fetch` is a `from … where key in`.
-    pub fn windowed_by_key(
+    /// [`page`](Self::page), for a long list of costly rows. `size` is its total, if that is known.
+    pub async fn page_by_key<T: for<'r> FromRow<'r, AnyRow>>(
         self,
-        (keys, fetch): (&'static str, &'static str),
-        select: &'static str,
-        order: &'static str,
+        conn: &mut Conn,
+        by_key: ByKey,
         window: Window,
-    ) -> Self {
-        self.windowed(keys, order, window)
-            .after("(")
-            .after(fetch)
-            .after(select)
-            .push(") order by ")
-            .push(order)
+        size: Option<i64>,
+    ) -> Result<Page<T>> {
+        let page = self.clone().windowed_by_key(by_key, window, size).into_page(conn, window).await?;
+        self.count_for(conn, Page { total: size.or(page.total), ..page }).await
+    }
+
+    /// [`windowed`](Self::windowed), but it finds the page's keys first, and fetches only those rows.
+    /// If the list's `size` is known, it looks for them from the nearer end.
+    pub fn windowed_by_key(self, by_key: ByKey, window: Window, size: Option<i64>) -> Self {
+        let ByKey { keys, fetch, select, order } = by_key;
+        let keys = match size.filter(|size| window.offset() > size / 2) {
+            None => self.windowed(keys, order, window),
+            Some(size) => {
+                let end = (window.offset() + window.size + 1).min(size);
+                self.after(keys).sliced(&reversed(order), (end - window.offset()).max(0), size - end)
+            }
+        };
+        keys.after("(").after(fetch).after(select).push(") order by ").push(order)
     }
 
     /// Runs a windowed statement.
@@ -125,24 +144,11 @@ impl Sql {
         Ok(Page::of(self.all(conn).await?, window))
     }
 
-    /// Likewise, for rows that are one text column, `line`, and come over as a single value.
-    /// It is for the busiest list: the drivers spend more on handing over a row than on finding it.
-    pub async fn into_packed_page<T: FromStr<Err = Error>>(
-        self,
-        conn: &mut Conn,
-        window: Window,
-    ) -> Result<Page<T>> {
-        let packed = self.after("select string_agg(line, '\n') from (").push(") page");
-        let lines: Option<String> = packed.value(conn).await?;
-        let items = lines.iter().flat_map(|lines| lines.lines()).map(str::parse).collect::<Result<_>>()?;
-        Ok(Page::of(items, window))
-    }
-
     /// Fills in the total, which costs a statement only when the page does not show it.
     pub async fn count_for<T>(self, conn: &mut Conn, mut page: Page<T>) -> Result<Page<T>> {
         if page.total.is_none() && page.window.needs_total {
             page.total = Some(self.after("select count(*)").value(conn).await?);
-        } else if page.total.is_none() && page.window.offset() < COUNTED {
+        } else if page.total.is_none() && page.window.offset() < COUNTED && !self.is_slow_to_count {
             let mut some = self.after("select count(*) from (select 1");
             some.text += &format!(" limit {}) counted", COUNTED + 1);
             page.total = Some(some.value(conn).await?).filter(|count| *count <= COUNTED);
@@ -152,9 +158,24 @@ impl Sql {
 
     /// The statement for one page.
     pub fn windowed(self, select: &'static str, order: &'static str, window: Window) -> Self {
-        let mut ordered = self.after(select).push(" order by ").push(order);
-        // Written out, not bound: SQLite plans a statement anew whenever its limit is bound.
-        ordered.text += &format!(" limit {} offset {}", window.size + 1, window.offset());
-        ordered
+        self.after(select).sliced(order, window.size + 1, window.offset())
     }
+
+    fn sliced(mut self, order: &str, limit: i64, offset: i64) -> Self {
+        // Written out, not bound: SQLite plans a statement anew whenever its limit is bound.
+        self.text += &format!(" order by {order} limit {limit} offset {offset}");
+        self
+    }
+}
+
+fn reversed(order: &str) -> String {
+    let reverse = |term: &str| {
+        let (term, nulls) = match term.split_once(" nulls ") {
+            Some((term, "last")) => (term, " nulls first"),
+            Some((term, _)) => (term, " nulls last"),
+            None => (term, ""),
+        };
+        term.strip_suffix(" desc").map_or_else(|| format!("{term} desc"), String::from) + nulls
+    };
+    order.split(", ").map(reverse).collect::<Vec<_>>().join(", ")
 }

@@ -8,6 +8,7 @@
 //! | `$now` | the connection's instant |
 //! | `$find(a, b)` | where `b` starts in `a`, or 0 |
 //! | `in $1:ids`, `in $1:texts` | the items of a list bound as [`Json`](super::Json) |
+//! | `in $1:keys` | as `:ids`, but PostgreSQL must look each one up, however common it thinks them |
 //! | `from $1:rows` | a list of tuples bound likewise; `value ->> 0` is a row's first field |
 
 use std::fmt::Write;
@@ -18,10 +19,7 @@ use sqlx::{
 };
 
 use super::{Bind, Conn, Engine, Value, scope};
-use crate::{
-    error::{Error, Result},
-    text,
-};
+use crate::error::{Error, Result};
 
 /// `sql!("select … where id = $1", id)`
 macro_rules! sql {
@@ -36,11 +34,12 @@ pub(crate) use sql;
 pub struct Sql {
     pub(super) text: String,
     values: Vec<Value>,
+    pub(super) is_slow_to_count: bool,
 }
 
 impl Sql {
     pub fn new(text: &'static str, values: Vec<Value>) -> Self {
-        Self { text: text.into(), values }
+        Self { text: text.into(), values, is_slow_to_count: false }
     }
 
     /// Puts `text` in front, as a shared `select` goes before each caller's `where`.
@@ -52,6 +51,21 @@ impl Sql {
 
     pub fn push(mut self, text: &'static str) -> Self {
         self.text.push_str(text);
+        self
+    }
+
+    /// Appends another statement, with its parameters numbered after this one's.
+    pub fn append(mut self, other: Self) -> Self {
+        let mut pieces = other.text.split('$');
+        self.text.extend(pieces.next());
+        for piece in pieces {
+            let (number, rest) = leading_digits(piece);
+            let _ = match number.parse::<usize>() {
+                Ok(number) => write!(self.text, "${}{rest}", number + self.values.len()),
+                Err(_) => write!(self.text, "${rest}"),
+            };
+        }
+        self.values.extend(other.values);
         self
     }
 
@@ -70,12 +84,9 @@ impl Sql {
         }
     }
 
-    /// Demands that the folded `column` contain every word that was typed.
-    pub fn search(mut self, column: &'static str, typed: &str) -> Self {
-        for word in text::fold(typed).split_whitespace().take(8) {
-            self = self.push(" and $find(").push(column).with(", ?) > 0", word);
-        }
-        self
+    /// Says that even counting this list up to a bound would take long, so that only a program gets its total.
+    pub(super) fn slow_to_count(self) -> Self {
+        Self { is_slow_to_count: true, ..self }
     }
 
     /// Returns how many rows changed.
@@ -152,6 +163,10 @@ pub fn escape_like(text: &str) -> String {
     text.replace('!', "!!").replace('%', "!%").replace('_', "!_")
 }
 
+fn leading_digits(text: &str) -> (&str, &str) {
+    text.split_at(text.bytes().take_while(u8::is_ascii_digit).count())
+}
+
 /// Rewrites the module's own spellings for `engine`. `$now` is parameter number `last`.
 fn spell(text: &str, engine: Engine, last: usize) -> String {
     let mut pieces = text.split('$');
@@ -166,8 +181,8 @@ fn spell(text: &str, engine: Engine, last: usize) -> String {
             spelled.extend([if engine == Engine::Sqlite { "instr" } else { "strpos" }, rest]);
             continue;
         }
-        let (number, rest) = piece.split_at(piece.bytes().take_while(u8::is_ascii_digit).count());
-        let shape = [":ids", ":texts", ":rows"].into_iter().find(|shape| rest.starts_with(shape));
+        let (number, rest) = leading_digits(piece);
+        let shape = [":ids", ":keys", ":texts", ":rows"].into_iter().find(|shape| rest.starts_with(shape));
         let (before, after) = match (shape, engine) {
             // SQLite plans a statement anew at every run if its planner has looked at a bare parameter.
             (None, Engine::Sqlite) => ("+", ""),
@@ -177,9 +192,10 @@ fn spell(text: &str, engine: Engine, last: usize) -> String {
             (Some(":rows"), Engine::Postgres) => ("jsonb_array_elements(", "::jsonb)"),
             (Some(":ids"), Engine::Postgres) => ("(select json_array_elements_text(", "::json)::bigint)"),
             // As a join, a plan made while the table was small would read the whole list for each row.
-            (Some(_), Engine::Postgres) => {
+            (Some(shape), Engine::Postgres) => {
                 spelled.truncate(spelled.trim_end().trim_end_matches("in").len());
-                ("= any(array(select json_array_elements_text(", "::json)))")
+                let after = if shape == ":keys" { "::json)::bigint))" } else { "::json)))" };
+                ("= any(array(select json_array_elements_text(", after)
             }
         };
         spelled.extend([before, "$", number, after, &rest[shape.map_or(0, str::len)..]]);

@@ -6,7 +6,7 @@ use super::Explanation;
 use crate::{
     access::{self, Catalog, Permitted, TeamAccess, User, Way, need},
     db::{Page, Window},
-    error::{Error, Result},
+    error::{Error, Found, Result},
     explanations,
     groups::{self, Group},
     ids::UserId,
@@ -31,10 +31,7 @@ pub async fn person(team: Permitted<need::ViewTeam>, Param(user): Param<UserId>)
     Reply::page(&PersonPage {
         team: &team,
         explanation: explanations::of_person(&mut conn, &team, user).await?,
-        membership: match members::live_membership(&mut conn, &team, user).await {
-            Err(Error::NotFound) => None,
-            membership => Some(membership?),
-        },
+        membership: members::live_membership(&mut conn, &team, user).await.found()?,
         groups,
         catalog: access::queries::catalog(&mut conn, team.organization_id).await?,
     })

@@ -6,7 +6,7 @@ use super::{Definition, List};
 use crate::{
     access::Principal,
     clock::Instant,
-    db::{Conn, Flag, Json, Page, Window, sql},
+    db::{Conn, Flag, Json, Page, Sought, Window, sql},
     error::Result,
     ids::{GroupId, RoleId, TeamId, UserId},
     secrets,
@@ -142,7 +142,8 @@ pub async fn members(
     search: &str,
     window: Window,
 ) -> Result<Page<GroupMember>> {
-    sql!(MEMBERS, id).search("u.search", search).page(conn, MEMBER, "m.name_key, m.user_id", window).await
+    let sought = Sought::people(conn, search).await?;
+    sql!(MEMBERS, id).matching("m.user_id", &sought).page(conn, MEMBER, "m.name_key, m.user_id", window).await
 }
 
 /// All of them, or those among `users`.

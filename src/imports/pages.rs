@@ -2,10 +2,7 @@
 //! handlers serve the organisation and a team.
 
 use askama::Template;
-use axum::{
-    extract::{FromRequestParts, Multipart, multipart::MultipartRejection},
-    http::{StatusCode, request::Parts},
-};
+use axum::{extract::FromRequestParts, http::request::Parts};
 use encoding_rs::Encoding;
 use tokio::sync::Semaphore;
 
@@ -17,7 +14,7 @@ use crate::{
     imports,
     tasks::pages::Outcomes,
     text,
-    web::{Form, Listing, Param, Reply, paths, ui},
+    web::{Form, Listing, Param, Reply, Upload, Uploads, paths, ui},
 };
 
 /// A large file takes much memory to read, so they take turns.
@@ -77,35 +74,25 @@ pub async fn new(target: Target) -> Result<Reply> {
     Reply::page(&UploadPage { target: &target, form: &Form::default() })
 }
 
-pub async fn upload(target: Target, parts: Result<Multipart, MultipartRejection>) -> Result<Reply> {
-    let mut form = Form::default();
-    let outcome = receive(&target, parts, &mut form).await;
+pub async fn upload(target: Target, mut uploads: Uploads) -> Result<Reply> {
+    let outcome = receive(&target, &mut uploads).await;
+    let form = &mut uploads.form;
     match form.catch(outcome)? {
         Some(id) => Ok(Reply::to(&target.urls(id)[0])),
-        None => Reply::form(&form, &UploadPage { target: &target, form: &form }),
+        None => Reply::form(form, &UploadPage { target: &target, form }),
     }
 }
 
-async fn receive(
-    target: &Target,
-    parts: Result<Multipart, MultipartRejection>,
-    form: &mut Form,
-) -> Result<TaskId> {
-    let no_file = || Error::field("file", "Choose a file.");
-    let broken = |error: axum::extract::multipart::MultipartError| match error.status() {
-        StatusCode::PAYLOAD_TOO_LARGE => Error::TooLarge(table::too_large()),
-        _ => Error::field("file", "The upload broke off. Try again."),
-    };
-    let (mut parts, mut file) = (parts.map_err(|_| no_file())?, None);
-    while let Some(part) = parts.next_field().await.map_err(broken)? {
-        match (part.name(), part.file_name().map(String::from)) {
-            (Some("encoding"), _) => form.set("encoding", part.text().await.map_err(broken)?),
-            (Some("file"), Some(name)) => file = Some((name, part.bytes().await.map_err(broken)?)),
-            _ => {}
-        }
+async fn receive(target: &Target, uploads: &mut Uploads) -> Result<TaskId> {
+    let Upload { name, bytes } =
+        uploads.next().await?.ok_or_else(|| Error::field("file", "Choose a file."))?;
+    if uploads.next().await?.is_some() {
+        return Err(Error::field("file", "Import one file at a time."));
     }
-    let (name, bytes) = file.filter(|(name, _)| !name.is_empty()).ok_or_else(no_file)?;
-    let encoding = Encoding::for_label_no_replacement(form.value("encoding").as_bytes());
+    if bytes.len() > table::MAX_BYTES {
+        return Err(Error::TooLarge(table::too_large()));
+    }
+    let encoding = Encoding::for_label_no_replacement(uploads.form.value("encoding").as_bytes());
     let _turn = READING.acquire().await.map_err(Error::internal)?;
     let table = tokio::task::spawn_blocking(move || table::read(&bytes, encoding)).await;
     // A library may panic on a damaged workbook, which is the file's fault and not ours.

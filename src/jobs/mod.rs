@@ -91,15 +91,15 @@ impl Worker {
         self.recurring.extend(J::EVERY.map(|period| (J::KIND, period)));
         let handler: Handler = |app, stored| {
             Box::pin(async move {
-                // What is encrypted is Base64, and never JSON.
-                let job = serde_json::from_str::<J>(if stored.is_empty() { "null" } else { &stored });
-                let job = job.or_else(|_| {
-                    let payload = app.vault.open(&stored);
-                    let payload =
-                        payload.ok_or_else(|| Error::internal("it was queued under another secret key"))?;
-                    Ok::<J, Error>(serde_json::from_str(&payload)?)
-                })?;
-                job.run(app).await
+                let payload = match J::IS_SECRET {
+                    true => app
+                        .vault
+                        .open(&stored)
+                        .ok_or_else(|| Error::internal("it was queued under another secret key"))?,
+                    false if stored.is_empty() => "null".into(),
+                    false => stored,
+                };
+                serde_json::from_str::<J>(&payload)?.run(app).await
             })
         };
         self.handlers.insert(J::KIND, (J::LANE, handler));

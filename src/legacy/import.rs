@@ -11,7 +11,7 @@ use crate::{
     accounts::{self, Details, NewUser},
     audit::{Area, Change, Event},
     db::{self, sql},
-    error::{Error, Result},
+    error::{Error, Found, Result},
     ids::UserId,
     json,
     limits::{
@@ -135,12 +135,8 @@ pub async fn import(treasurer: &Treasurer, bytes: &[u8]) -> Result<Vec<String>> 
         let is_in_one = !super::codes_of(&mut change, &[id]).await?.is_empty();
         if let Some(code) = user.role_id.as_ref().filter(|_| !is_in_one) {
             if !groups.contains_key(code) {
-                match super::find(&mut change, &treasurer, code).await {
-                    Err(Error::NotFound) => {
-                        return Err(at(Error::field("role_id", "There is no such group.")));
-                    }
-                    group => groups.extend([(code, group?)]),
-                }
+                let group = super::find(&mut change, &treasurer, code).await.found()?;
+                groups.insert(code, group.ok_or_else(|| at(super::no_such_group()))?);
             }
             super::add_member(&mut change, &groups[code], id).await?;
             if sql!("select 1 from users where id = $1 and state <> 'archived'", id)

@@ -3,12 +3,14 @@
 
 mod definition;
 pub mod import;
+mod in_step;
 
 use std::collections::HashMap;
 
 use sqlx::FromRow;
 
 pub use self::definition::{Definition, GeoRestriction, GroupFields};
+use self::in_step::{Merged, keep_in_step};
 use crate::{
     access::{self, need},
     audit::{Area, Change, Event},
@@ -16,11 +18,10 @@ use crate::{
     error::{Error, Found, Result},
     ids::{LimitId, OrganizationId, UserId},
     limits::{
-        self, Heirs, Keeper, Limit, Terms, Treasurer,
+        self, Keeper, Limit, Treasurer,
         holders::{self, Swap},
-        services,
     },
-    secrets, spending, text,
+    secrets, text,
 };
 
 #[derive(FromRow)]
@@ -142,7 +143,7 @@ pub async fn save(treasurer: &Treasurer, code: Option<&str>, fields: GroupFields
         None => insert(&mut change, &secrets::uuid()).await?,
     };
     let definition = fields.over(&mut change, &treasurer.organization, group.definition.clone()).await?;
-    keep_in_step(&mut change, &treasurer, &mut group, definition, &mut HashMap::new()).await?;
+    keep_in_step(&mut change, &treasurer, &mut group, definition, &mut Merged::new()).await?;
     change.record(event(if code.is_some() { "group_changed" } else { "group_created" }, &group));
     change.commit().await.map(|()| group.code)
 }
@@ -153,90 +154,6 @@ async fn insert(change: &mut Change, code: &str) -> Result<Group> {
         "insert into old_groups (organization_id, code, definition) values ($1, $2, $3) returning id";
     let id = sql!(insert, change.organization_id, code, Json(&definition)).value(change).await?;
     Ok(Group { id, code, definition, members: 0, limits: [None, None] })
-}
-
-/// Limits that several personal groups are to share, by [`Definition::key`], once they are made.
-type Merged = HashMap<String, Option<LimitId>>;
-
-/// Makes the group's limits say what `new` says. One that it shares with other groups is never
-/// changed: its members move to a copy, with what they have spent.
-async fn keep_in_step(
-    change: &mut Change,
-    keeper: &Keeper,
-    group: &mut Group,
-    new: Definition,
-    merged: &mut Merged,
-) -> Result<()> {
-    let (organization, mut ids) = (&keeper.organization, [None, None]);
-    let members: Vec<UserId> =
-        sql!("select user_id from old_group_members where group_id = $1", group.id).column(change).await?;
-    if new.putable {
-        services::add_categories(change, "taxi", &new.classes).await?;
-    }
-    for (slot, id) in ids.iter_mut().enumerate() {
-        let saved = group.limits[slot].as_ref();
-        let wanted = new.limit(
-            slot,
-            saved.map(|limit| limit.terms.typed(organization.currency)),
-            new.name != group.definition.name,
-            organization.currency,
-        );
-        let sharers = "select 1 from old_groups where organization_id = $1 and id <> $2 and (taxi_limit_id = $3 or eats_limit_id = $3)";
-        let is_shared = saved.is_some()
-            && sql!(sharers, organization.id, group.id, saved.map(|limit| limit.id)).exists(change).await?;
-        *id = match (saved, wanted) {
-            (_, None) => None,
-            (Some(saved), Some(input)) if !is_shared => {
-                limits::update_in(change, keeper, saved.id, |_, _| (new.owner(), input)).await?;
-                Some(saved.id)
-            }
-            (saved, Some(mut input)) => {
-                let terms = Terms::check(change, organization, &input).await?.0;
-                let share = merged.get_mut(&new.key(slot));
-                let same = saved.filter(|saved| {
-                    saved.owner == new.owner()
-                        && terms == Terms { name: terms.name.clone(), ..saved.terms.clone() }
-                });
-                if let Some(id) = same.map(|saved| saved.id).or(share.as_deref().copied().flatten()) {
-                    Some(id)
-                } else {
-                    if share.is_some() || saved.is_some() {
-                        input.name = new.name_for(slot, saved.is_some(), organization.currency);
-                    }
-                    let made =
-                        limits::create_in(change, keeper, new.owner(), &input, Some(&group.code)).await?;
-                    share.into_iter().for_each(|share| *share = Some(made));
-                    Some(made)
-                }
-            }
-        };
-        let Some(saved) = saved.filter(|saved| Some(saved.id) != *id) else { continue };
-        if let Some(copy) = *id {
-            spending::carry_over(change, saved.id, copy, &members).await?;
-        }
-        let swaps: Vec<_> =
-            members.iter().map(|user| Swap::between(*user, &[saved.id], id.as_slice())).collect();
-        holders::swap_all(change, keeper, &swaps).await?;
-        if !is_shared && limits::find::<need::ViewLimits>(change, keeper, saved.id).await?.holders == 0 {
-            limits::delete_in(change, keeper, saved.id, Heirs::Unassigned).await?;
-        }
-    }
-    let gained: Vec<_> = ids
-        .iter()
-        .zip(&group.limits)
-        .filter(|(_, saved)| saved.is_none())
-        .filter_map(|(id, _)| *id)
-        .collect();
-    let present = sql!("select id from users where id in $1:ids and state <> 'archived'", Json(&members))
-        .column(change)
-        .await?;
-    let swaps: Vec<_> = present.into_iter().map(|user| Swap::between(user, &[], &gained)).collect();
-    holders::swap_all(change, keeper, &swaps).await?;
-    let update =
-        "update old_groups set definition = $2, taxi_limit_id = $3, eats_limit_id = $4 where id = $1";
-    sql!(update, group.id, Json(&new), ids[0], ids[1]).run(change).await?;
-    group.definition = new;
-    Ok(())
 }
 
 /// Only an empty one. Its limits go with it, unless others hold or share them.
@@ -250,7 +167,7 @@ pub async fn delete(treasurer: &Treasurer, code: &str) -> Result<()> {
         ));
     }
     let barred = Definition { putable: false, ..group.definition.clone() };
-    keep_in_step(&mut change, &treasurer, &mut group, barred, &mut HashMap::new()).await?;
+    keep_in_step(&mut change, &treasurer, &mut group, barred, &mut Merged::new()).await?;
     sql!("delete from old_groups where id = $1", group.id).run(&mut change).await?;
     change.record(event("group_deleted", &group));
     change.commit().await
@@ -267,7 +184,7 @@ pub async fn set_group(treasurer: &Treasurer, user: UserId, code: Option<&str>) 
     let new = match code {
         Some(code) => {
             let group = find(&mut change, &treasurer, code).await.found()?;
-            Some(group.ok_or_else(|| Error::field("role_id", "There is no such group."))?)
+            Some(group.ok_or_else(no_such_group)?)
         }
         None => None,
     };
@@ -284,6 +201,10 @@ pub async fn set_group(treasurer: &Treasurer, user: UserId, code: Option<&str>) 
         change.record(event.person(user).changed("Group", before, after));
     }
     change.commit().await
+}
+
+fn no_such_group() -> Error {
+    Error::field("role_id", "There is no such group.")
 }
 
 async fn add_member(conn: &mut Conn, group: &Group, user: UserId) -> Result<()> {

@@ -9,8 +9,8 @@ use super::{Keeper, Limit};
 use crate::{
     access::{UserState, need},
     audit::{Area, Change, Event},
-    db::{Conn, Flag, Json, Page, Sql, Window, sql, words},
-    error::{Error, Result},
+    db::{Conn, Flag, Json, Page, Sought, Sql, Window, sql, words},
+    error::{Error, Found, Result},
     ids::{DepartmentId, LimitId, TeamId, UserId},
     text,
 };
@@ -42,13 +42,19 @@ pub struct Candidate {
 }
 
 /// With the order to list them in.
-fn candidates(keeper: &Keeper, limit: &Limit, filter: &HolderFilter) -> (Sql, &'static str) {
+async fn candidates(
+    conn: &mut Conn,
+    keeper: &Keeper,
+    limit: &Limit,
+    filter: &HolderFilter,
+) -> Result<(Sql, &'static str)> {
     // Those who may not see a team's members still see who holds its limit.
     let sees_all = match &keeper.team {
         Some(team) => team.can(need::ViewTeam) || team.can(need::AssignLimits),
         None => keeper.keeps_all || limit.owner.team_id.is_none(),
     };
     let holding = if sees_all { filter.holding } else { Some(Holding::Holders) };
+    let sought = Sought::people(conn, &filter.q).await?;
     let (people, order) = match limit.owner.team_id {
         None if matches!(holding, Some(Holding::Holders)) => {
             let holders = "from limit_holders h cross join users u
@@ -58,16 +64,19 @@ fn candidates(keeper: &Keeper, limit: &Limit, filter: &HolderFilter) -> (Sql, &'
         Some(team) => {
             let members = "from memberships m join users u on u.id = m.user_id
                 left join limit_holders h on h.limit_id = $2 and h.user_id = m.user_id
-                where m.team_id = $1 and m.live_until > $now";
-            (sql!(members, team, limit.id), "m.name_key, m.user_id")
+                where m.live_until > $now and";
+            (
+                sql!(members, team, limit.id).push(sought.steer()).push("m.team_id = $1"),
+                "m.name_key, m.user_id",
+            )
         }
         None => {
             let people = "from users u left join limit_holders h on h.limit_id = $2 and h.user_id = u.id
-                where u.organization_id = $1 and u.state = 'active' and (h.id is not null or 1 = 1";
-            (
-                keeper.within_reach(sql!(people, keeper.organization.id, limit.id)).push(")"),
-                "u.name_key, u.id",
-            )
+                where u.state = 'active' and";
+            let people = sql!(people, keeper.organization.id, limit.id)
+                .push(sought.steer())
+                .push("u.organization_id = $1 and (h.id is not null or 1 = 1");
+            (keeper.within_reach(people).push(")"), "u.name_key, u.id")
         }
     };
     let narrowed = people.push(match holding {
@@ -75,7 +84,7 @@ fn candidates(keeper: &Keeper, limit: &Limit, filter: &HolderFilter) -> (Sql, &'
         Some(Holding::Others) => " and h.id is null",
         None => "",
     });
-    (narrowed.search("u.search", &filter.q), order)
+    Ok((narrowed.matching("u.id", &sought), order))
 }
 
 pub async fn list(
@@ -85,7 +94,7 @@ pub async fn list(
     filter: &HolderFilter,
     window: Window,
 ) -> Result<Page<Candidate>> {
-    let (people, order) = candidates(keeper, limit, filter);
+    let (people, order) = candidates(conn, keeper, limit, filter).await?;
     people
         .page(conn, "select u.id, u.name, u.email, cast(h.id is not null as integer) as holds", order, window)
         .await
@@ -99,12 +108,24 @@ pub async fn all_matching(
     filter: &HolderFilter,
     among: Option<&[UserId]>,
 ) -> Result<Vec<UserId>> {
-    let people = candidates(keeper, limit, filter).0.when(" and u.id in ?:ids", among.map(Json));
+    let people = candidates(conn, keeper, limit, filter).await?.0.when(" and u.id in ?:ids", among.map(Json));
     people.after("select u.id").push(" order by u.id").column(conn).await
 }
 
-const LIVE: &str = "from limit_holders h left join memberships m on m.id = h.membership_id
-    where (m.id is null or m.live_until > $now)";
+/// SQL for whether a row `h` of `limit_holders` is in force at an instant: a team's limit lasts as
+/// long as the membership that it came with.
+macro_rules! in_force {
+    ($at:literal) => {
+        concat!(
+            "(h.membership_id is null or (select live_until from memberships where id = h.membership_id) > ",
+            $at,
+            ")"
+        )
+    };
+}
+pub(crate) use in_force;
+
+const LIVE: &str = concat!("from limit_holders h where ", in_force!("$now"));
 
 pub async fn is_held_by(conn: &mut Conn, limit: LimitId, user: Option<UserId>) -> Result<bool> {
     sql!(LIVE)
@@ -127,10 +148,14 @@ pub struct Held {
 /// What some people hold, in the order that it was assigned.
 pub async fn held_by(conn: &mut Conn, users: &[UserId]) -> Result<Vec<Held>> {
     sql!(
-        "select h.user_id, h.limit_id, l.uuid, l.name, s.code as service
+        concat!(
+            "select h.user_id, h.limit_id, l.uuid, l.name, s.code as service
          from limit_holders h join limits l on l.id = h.limit_id join services s on s.id = l.service_id
-         left join memberships m on m.id = h.membership_id left join teams t on t.id = l.team_id
-         where h.user_id in $1:ids and (m.id is null or m.live_until > $now) and t.deleted_at is null order by +h.id",
+         left join teams t on t.id = l.team_id
+         where h.user_id in $1:ids and t.deleted_at is null and ",
+            in_force!("$now"),
+            " order by +h.id"
+        ),
         Json(users)
     )
     .all(conn)
@@ -187,10 +212,8 @@ impl<'a> Plan<'a> {
         let named: BTreeSet<_> =
             swaps.iter().flat_map(|swap| swap.assign.iter().chain(&swap.remove)).copied().collect();
         for id in named {
-            match super::find::<need::AssignLimits>(conn, keeper, id).await {
-                Err(Error::NotFound) => {}
-                limit => plan.limits.extend([(id, limit?)]),
-            }
+            let limit = super::find::<need::AssignLimits>(conn, keeper, id).await.found()?;
+            plan.limits.extend(limit.map(|limit| (id, limit)));
         }
         Ok(plan)
     }

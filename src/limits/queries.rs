@@ -48,9 +48,8 @@ const LIMIT: &str = concat!(
     terms_columns!(),
     ", l.origin, l.created_at, l.updated_at, l.version, t.name as team, t.slug as team_slug,
     (select name from departments where id = l.department_id) as department,
-    (select count(*) from limit_holders h where h.limit_id = l.id and case when h.membership_id is null
-         then (select state from users where id = h.user_id) = 'active'
-         else (select live_until from memberships where id = h.membership_id) > $now end) as holders"
+    (select count(*) from limit_holders h where h.limit_id = l.id and ", super::holders::in_force!("$now"), "
+         and (h.membership_id is not null or (select state from users where id = h.user_id) = 'active')) as holders"
 );
 
 fn of(organization: OrganizationId) -> Sql {

@@ -115,6 +115,7 @@ pub async fn must_grant(conn: &mut Conn, team: &TeamAccess, roles: &[Option<&Rol
 struct Candidate {
     id: UserId,
     name: String,
+    name_key: String,
     email: Option<String>,
     state: UserState,
     #[sqlx(try_from = "Flag")]
@@ -149,7 +150,7 @@ async fn candidates(
     entrants: &[Entrant<'_>],
 ) -> Result<Vec<Candidate>> {
     sql!(
-        "select u.id, u.name, u.email, u.state, m.role_id,
+        "select u.id, u.name, u.name_key, u.email, u.state, m.role_id,
              cast(m.id is not null as integer) as seated, cast(site.id is not null as integer) as licensed,
              cast(exists (select 1 from open_invitations
                  where team_id = $2 and email = u.email and open_until > $now) as integer) as invited_here,
@@ -181,7 +182,7 @@ async fn write(
     if let Entry::Fresh(way) = entry {
         let rows = admitted
             .iter()
-            .map(|(entrant, _)| (entrant.user, entrant.role.map(|role| role.id), entrant.ends_at));
+            .map(|(entrant, person)| (*person, entrant.role.map(|role| role.id), entrant.ends_at));
         insert(change, team.id, way, by, rows.collect()).await?;
     } else {
         let users: Vec<_> = admitted.iter().map(|(entrant, _)| entrant.user).collect();
@@ -194,7 +195,7 @@ async fn write(
         .await?;
     }
     let unlicensed = admitted.iter().filter(|(_, person)| !person.licensed && !team.is_site());
-    insert(change, site, Way::Seat, by, unlicensed.map(|(_, person)| (person.id, None, None)).collect())
+    insert(change, site, Way::Seat, by, unlicensed.map(|(_, person)| (*person, None, None)).collect())
         .await?;
     let emails: Vec<_> = admitted.iter().filter_map(|(_, person)| person.email.as_ref()).collect();
     sql!("delete from invitations where team_id = $1 and email in $2:texts", team.id, Json(emails))
@@ -214,12 +215,18 @@ async fn insert(
     team: TeamId,
     way: Way,
     by: Option<UserId>,
-    rows: Vec<(UserId, Option<RoleId>, Option<Instant>)>,
+    rows: Vec<(&Candidate, Option<RoleId>, Option<Instant>)>,
 ) -> Result<()> {
     if rows.is_empty() {
         return Ok(());
     }
-    let users: Vec<_> = rows.iter().map(|(user, ..)| user).collect();
+    let users: Vec<_> = rows.iter().map(|(person, ..)| person.id).collect();
+    let rows: Vec<_> = rows
+        .into_iter()
+        .map(|(person, role, end)| {
+            (person.id, &person.name_key, person.email.as_deref().unwrap_or(""), role, end)
+        })
+        .collect();
     sql!(
         "delete from memberships where +team_id = $1 and user_id in $2:ids and live_until <= $now",
         team,
@@ -228,10 +235,9 @@ async fn insert(
     .run(conn)
     .await?;
     sql!(
-        "insert into memberships (team_id, way, added_by, joined_at, user_id, name_key, role_id, ends_at)
-         select $1, $2, $3, $now, cast(value ->> 0 as bigint),
-                (select name_key from users where users.id = cast(value ->> 0 as bigint)),
-                cast(value ->> 1 as bigint), cast(value ->> 2 as bigint)
+        "insert into memberships (team_id, way, added_by, joined_at, user_id, name_key, email_key, role_id, ends_at)
+         select $1, $2, $3, $now, cast(value ->> 0 as bigint), value ->> 1, value ->> 2,
+                cast(value ->> 3 as bigint), cast(value ->> 4 as bigint)
          from $4:rows where true
          on conflict (user_id, team_id) do update
          set role_id = excluded.role_id, way = excluded.way, added_by = excluded.added_by",

@@ -5,79 +5,24 @@ pub mod ends;
 pub mod invitations;
 pub mod pages;
 mod queries;
+mod roster;
 mod seats;
 
 use serde::Deserialize;
 
 use self::door::{Entrant, Entry};
 pub use self::{
-    queries::{Member, Membership, Place, forget_suspended, keep, live_users, membership, places},
+    queries::{Membership, Place, forget_suspended, keep, live_users, membership, places},
+    roster::{Member, MemberFilter, Roster, roster, with_roles},
     seats::{Claim, Room, Seats},
 };
 use crate::{
     access::{self, LeftAs, Permitted, Role, Superuser, Team, TeamAccess, TeamKey, User, Way, need},
     audit::{Area, Change, Event},
-    db::{Conn, words},
+    db::Conn,
     error::{Error, Result},
     ids::{RoleId, UserId},
 };
-
-words! {
-    MemberSort {
-        Name = "name" "Name",
-        NameReversed = "-name" "Name, reversed",
-        Email = "email" "Address",
-        EmailReversed = "-email" "Address, reversed",
-        Role = "role" "Role",
-        RoleReversed = "-role" "Role, reversed",
-        Joined = "joined" "Longest-standing",
-        JoinedReversed = "-joined" "Newest",
-    }
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-pub struct MemberFilter {
-    pub q: String,
-    pub role: Option<RoleId>,
-    pub sort: Option<MemberSort>,
-    #[serde(skip)]
-    pub only: Option<UserId>,
-}
-
-/// All that the members page shows, from one connection and in three or four statements.
-pub struct Roster {
-    pub seats: Seats,
-    pub roles: Vec<Role>,
-    pub members: crate::db::Page<Member>,
-    /// The latest few, for those who manage members.
-    pub invitations: Vec<invitations::Invitation>,
-}
-
-pub async fn roster(
-    team: &Permitted<need::ViewTeam>,
-    filter: &MemberFilter,
-    window: crate::db::Window,
-) -> Result<Roster> {
-    let mut conn = team.read().await?;
-    let (seats, roles) = Seats::and_roles(&mut conn, team).await?;
-    let members = queries::list(&mut conn, team.id, filter, window, Some(seats.members)).await?;
-    let invitations = match team.require() {
-        Ok(manager) if seats.invitations > 0 => invitations::latest(&mut conn, &manager).await?,
-        _ => Vec::new(),
-    };
-    Ok(Roster { seats, roles, members, invitations })
-}
-
-/// A page of members, and the roles that their rows refer to. The handler's guard says who may.
-pub async fn with_roles(
-    conn: &mut Conn,
-    team: &TeamAccess,
-    filter: &MemberFilter,
-    window: crate::db::Window,
-) -> Result<(crate::db::Page<Member>, Vec<Role>)> {
-    Ok((queries::list(conn, team.id, filter, window, None).await?, access::queries::roles(conn, team).await?))
-}
 
 pub async fn needs_an_owner(conn: &mut Conn, team: &Team) -> Result<bool> {
     Ok(!team.is_site() && queries::owners(conn, team).await?.is_empty())
@@ -135,7 +80,7 @@ pub async fn change_role(
 ) -> Result<Member> {
     let (mut change, team) = team.begin().await?;
     set_role(&mut change, &team, user, input).await?;
-    let member = queries::member(&mut change, team.id, user).await?;
+    let member = roster::member(&mut change, team.id, user).await?;
     change.commit().await?;
     Ok(member)
 }

@@ -1,6 +1,11 @@
 //! The members page and its actions.
 
-use askama::{Template, filters::HtmlSafe};
+use std::sync::OnceLock;
+
+use askama::{
+    Template,
+    filters::{HtmlSafe, Safe},
+};
 
 use super::{
     Member, Roster,
@@ -20,6 +25,8 @@ pub(super) struct Roles<'a> {
     all: Vec<Role>,
     givable: Vec<(RoleId, String)>,
     outweighs_superusers: bool,
+    /// The `<option>`s for someone who has each role, made when a row first needs them.
+    options: Vec<(Option<RoleId>, OnceLock<String>)>,
 }
 
 impl<'a> Roles<'a> {
@@ -27,7 +34,9 @@ impl<'a> Roles<'a> {
         let givable =
             all.iter().filter(|role| team.can(need::ManageMembers) && team.covers(role.permissions()));
         let givable = givable.map(|role| (role.id, role.name.clone())).collect();
-        Self { team, all, givable, outweighs_superusers: team.covers(PermissionSet::all_built_in()) }
+        let options =
+            all.iter().map(|role| Some(role.id)).chain([None]).map(|id| (id, OnceLock::new())).collect();
+        Self { team, all, givable, options, outweighs_superusers: team.covers(PermissionSet::all_built_in()) }
     }
 
     pub async fn load(team: &'a TeamAccess) -> Result<Self> {
@@ -51,6 +60,15 @@ impl<'a> Roles<'a> {
     pub fn choices(&self) -> Vec<(&str, &str)> {
         let none = self.team.is_site().then_some(("", Role::name_of(None)));
         self.givable.iter().map(|(_, name)| (name.as_str(), name.as_str())).chain(none).collect()
+    }
+
+    fn options(&self, held: &Option<RoleId>) -> askama::Result<Safe<&str>> {
+        let (_, made) = self.options.iter().find(|(id, _)| id == held).ok_or(askama::Error::Fmt)?;
+        if let Some(options) = made.get() {
+            return Ok(Safe(options));
+        }
+        let options = RoleOptions { roles: self, held: *held }.render()?;
+        Ok(Safe(made.get_or_init(|| options)))
     }
 
     fn filter_choices(&self) -> Vec<(RoleId, &str)> {
@@ -90,6 +108,13 @@ struct MemberRow<'a> {
 }
 
 impl HtmlSafe for MemberRow<'_> {}
+
+#[derive(Template)]
+#[template(path = "members/role_options.html")]
+struct RoleOptions<'a> {
+    roles: &'a Roles<'a>,
+    held: Option<RoleId>,
+}
 
 pub async fn index(team: Permitted<need::ViewTeam>, listing: Listing) -> Result<Reply> {
     draw(&team, &listing, &with_usual_role(&team), &[]).await

@@ -2,101 +2,13 @@
 
 use sqlx::FromRow;
 
-use super::{MemberFilter, MemberSort};
 use crate::{
-    access::{LeftAs, Rank, Team, Way},
+    access::{LeftAs, Team, Way},
     clock::Instant,
     db::{Conn, Json, Page, Window, sql},
-    error::{Error, Result},
+    error::Result,
     ids::{MembershipId, RoleId, TeamId, UserId},
 };
-
-/// A row of the members page.
-pub struct Member {
-    pub user_id: UserId,
-    pub name: String,
-    pub email: String,
-    pub rank: Rank,
-    pub role_id: Option<RoleId>,
-    pub joined_at: Instant,
-    pub ends_at: Option<Instant>,
-}
-
-/// No name or address can hold a tab or a line break.
-const MEMBER: &str = "select m.user_id || '\t' || u.name || '\t' || coalesce(u.email, '') || '\t' || u.rank
-    || '\t' || coalesce(cast(m.role_id as text), '') || '\t' || m.joined_at
-    || '\t' || coalesce(cast(m.until as text), '') as line";
-
-impl std::str::FromStr for Member {
-    type Err = Error;
-
-    fn from_str(line: &str) -> Result<Self> {
-        let mut fields = line.split('\t');
-        let mut next = || fields.next().unwrap_or("");
-        Ok(Self {
-            user_id: next().parse().map_err(Error::internal)?,
-            name: next().into(),
-            email: next().into(),
-            rank: next().parse().map_err(Error::internal)?,
-            role_id: next().parse().ok(),
-            joined_at: next().parse::<i64>().map_err(Error::internal)?.into(),
-            ends_at: next().parse::<i64>().ok().map(Instant::from),
-        })
-    }
-}
-
-const LIVE: &str =
-    "from memberships m cross join users u where u.id = m.user_id and m.team_id = $1 and m.live_until > $now";
-
-/// `size` is how many members there are, which saves counting them when nothing is filtered.
-pub async fn list(
-    conn: &mut Conn,
-    team: TeamId,
-    filter: &MemberFilter,
-    window: Window,
-    size: Option<i64>,
-) -> Result<Page<Member>> {
-    let order = match filter.sort.unwrap_or(MemberSort::Name) {
-        MemberSort::Name => "m.name_key, m.user_id",
-        MemberSort::NameReversed => "m.name_key desc, m.user_id desc",
-        MemberSort::Email => "coalesce(u.email, ''), m.user_id",
-        MemberSort::EmailReversed => "coalesce(u.email, '') desc, m.user_id desc",
-        MemberSort::Role => "m.role_id nulls last, m.name_key, m.user_id",
-        MemberSort::RoleReversed => "m.role_id desc nulls first, m.name_key, m.user_id",
-        MemberSort::Joined => "m.joined_at, m.id",
-        MemberSort::JoinedReversed => "m.joined_at desc, m.id desc",
-    };
-    let needs_users =
-        !filter.q.is_empty() || matches!(filter.sort, Some(MemberSort::Email | MemberSort::EmailReversed));
-    let narrow = |rows| {
-        sql!(rows, team)
-            .when(" and m.role_id = ?", filter.role)
-            .when(" and m.user_id = ?", filter.only)
-            .search("u.search", &filter.q)
-    };
-    let members = narrow(if needs_users {
-        LIVE
-    } else {
-        "from memberships m where m.team_id = $1 and m.live_until > $now"
-    });
-    // The first page by name reads no row that it does not show.
-    let rows = if window.offset() == 0 && filter.sort.is_none_or(|sort| sort == MemberSort::Name) {
-        narrow(LIVE).windowed(MEMBER, order, window)
-    } else {
-        let by_key =
-            ("select m.id", "from memberships m cross join users u where u.id = m.user_id and m.id in");
-        members.clone().windowed_by_key(by_key, MEMBER, order, window)
-    };
-    let page = rows.into_packed_page(conn, window).await?;
-    if size.is_none() || filter.role.is_some() || !filter.q.is_empty() {
-        return members.count_for(conn, page).await;
-    }
-    Ok(Page { total: size, ..page })
-}
-
-pub async fn member(conn: &mut Conn, team: TeamId, user: UserId) -> Result<Member> {
-    sql!(LIVE, team).after(MEMBER).with(" and m.user_id = ?", user).value::<String>(conn).await?.parse()
-}
 
 /// A membership's row, whether or not it is live.
 #[derive(FromRow)]

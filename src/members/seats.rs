@@ -4,7 +4,7 @@
 use sqlx::FromRow;
 
 use crate::{
-    access::{self, Role, Team, TeamKey},
+    access::{self, Team, TeamKey},
     db::{Conn, Sql, sql},
     error::{Error, Result},
     text,
@@ -22,25 +22,11 @@ pub struct Seats {
 
 impl Seats {
     pub async fn of(conn: &mut Conn, team: &Team) -> Result<Self> {
-        Ok(Self { limit: team.seat_limit, ..Self::counts(team).one(conn).await? })
+        Ok(Self { limit: team.seat_limit, ..Self::counts(team, true).one(conn).await? })
     }
 
-    /// With the team's roles, in one statement, for the busiest page.
-    pub async fn and_roles(conn: &mut Conn, team: &Team) -> Result<(Self, Vec<Role>)> {
-        #[derive(FromRow)]
-        struct Row {
-            #[sqlx(flatten)]
-            seats: Seats,
-            #[sqlx(flatten)]
-            role: Role,
-        }
-        let rows: Vec<Row> =
-            access::queries::with_roles(Self::counts(team).push(", "), team).all(conn).await?;
-        let seats = Self { limit: team.seat_limit, ..rows.first().ok_or(Error::NotFound)?.seats };
-        Ok((seats, access::queries::in_order(rows.into_iter().map(|row| row.role).collect())))
-    }
-
-    fn counts(team: &Team) -> Sql {
+    /// A `select` that more columns can follow. Without `with_reserved`, that count is 0.
+    pub(super) fn counts(team: &Team, with_reserved: bool) -> Sql {
         let counts = sql!(
             concat!(
                 "select ",
@@ -49,7 +35,9 @@ impl Seats {
             ),
             team.id
         );
-        if team.is_site() {
+        if !with_reserved {
+            counts.push("0 as reserved")
+        } else if team.is_site() {
             // An invitation to any team will need a licence, unless that person has one.
             counts.with(
                 "(select count(distinct i.email) from open_invitations i

@@ -15,7 +15,7 @@ pub struct Finding {
     pub cases: Vec<String>,
 }
 
-const ERRORS: [(&str, &str); 12] = [
+const ERRORS: [(&str, &str); 13] = [
     (
         "orders that differ from their ledger entries",
         "select o.uuid from orders o left join ledger l on l.order_id = o.id group by o.id
@@ -42,9 +42,17 @@ const ERRORS: [(&str, &str); 12] = [
          <> (select count(*) from memberships where team_id = t.id and left_as is null)",
     ),
     (
-        "members who belong to another organisation, or are listed under another name",
+        "organisations whose stored sizes are not their numbers of people and events",
+        "select o.name || ': ' || kind from organizations o join (
+             select organization_id, kind, size from organization_sizes
+             union all select organization_id, state, -count(*) from users group by organization_id, state
+             union all select organization_id, 'events', -count(*) from events group by organization_id
+         ) counted on organization_id = o.id group by o.id, kind having sum(size) <> 0",
+    ),
+    (
+        "members who belong to another organisation, or are listed under another name or address",
         "select u.name || ' in ' || t.slug from memberships m join users u on u.id = m.user_id join teams t on t.id = m.team_id
-         where u.organization_id <> t.organization_id or m.name_key <> u.name_key",
+         where u.organization_id <> t.organization_id or m.name_key <> u.name_key or m.email_key <> coalesce(u.email, '')",
     ),
     (
         "members who are suspended or archived",

@@ -7,7 +7,7 @@ use crate::{
     access::{Rank, User, UserState},
     accounts::{Details, detail_columns},
     clock::Instant,
-    db::{Conn, Flag, Json, Page, Window, sql},
+    db::{ByKey, Conn, Flag, Json, Page, Sought, Window, sql},
     departments::Tree,
     error::Result,
     ids::{OrganizationId, TeamId, UserId},
@@ -51,26 +51,52 @@ pub async fn list(
     filter: &PeopleFilter,
     window: Window,
 ) -> Result<Page<Person>> {
-    let mut people = sql!("from users u where u.organization_id = $1", organization)
+    let sought = Sought::people(conn, &filter.q).await?;
+    let mut people = sql!("from users u where", organization)
+        .push(sought.steer())
+        .push("u.organization_id = $1")
         .push(if filter.state.is_none() && !filter.with_archived { " and u.state <> 'archived'" } else { "" })
         .when(" and u.state = ?", filter.state)
         .when(" and u.id = ?", filter.only)
         .push(if filter.in_no_department { " and u.department_id is null" } else { "" })
         .when(" and u.department_id in ?:ids", filter.department.map(|id| Json(tree.downward(id))))
-        .search("u.search", &filter.q);
+        .matching("u.id", &sought);
     if !filter.team.is_empty() {
         let in_team = " and u.id in (select m.user_id from teams t cross join memberships m
             where m.team_id = t.id and t.organization_id = $1 and t.deleted_at is null and m.live_until > $now";
         people = people.push(in_team).search("(t.search || ' ' || t.slug)", &filter.team).push(")");
     }
-    let rows = people.clone().windowed_by_key(
-        ("select u.id", "from users u where u.id in"),
-        PERSON,
-        "u.name_key, u.id",
-        window,
-    );
-    let page = rows.into_page(conn, window).await?;
-    people.count_for(conn, page).await
+    let by_key = ByKey {
+        keys: "select u.id",
+        fetch: "from users u where u.id in",
+        select: PERSON,
+        order: "u.name_key, u.id",
+    };
+    let size = size(conn, organization, filter).await?;
+    people.page_by_key(conn, by_key, window, size).await
+}
+
+/// How many are listed, if they are filtered by state alone. Triggers keep `organization_sizes`.
+async fn size(conn: &mut Conn, organization: OrganizationId, filter: &PeopleFilter) -> Result<Option<i64>> {
+    let PeopleFilter { q, state, department: None, team, with_archived, only: None, in_no_department: false } =
+        filter
+    else {
+        return Ok(None);
+    };
+    if !(q.is_empty() && team.is_empty()) {
+        return Ok(None);
+    }
+    let is_listed = |each: &&UserState| {
+        state.map_or(*with_archived || **each != UserState::Archived, |state| state == **each)
+    };
+    sql!(
+        "select cast(coalesce(sum(size), 0) as bigint) from organization_sizes where organization_id = $1 and kind in $2:texts",
+        organization,
+        Json(UserState::ALL.iter().filter(is_listed).collect::<Vec<_>>())
+    )
+    .value(conn)
+    .await
+    .map(Some)
 }
 
 pub async fn set_state(conn: &mut Conn, id: UserId, state: UserState) -> Result<()> {

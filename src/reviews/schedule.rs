@@ -94,7 +94,7 @@ async fn start(app: &App, organization: OrganizationId, team: TeamId) -> Result<
             None => super::start_in(&mut change, &team).await?,
         };
         let (people, subject) = (
-            access::queries::admins_or_superusers(&mut change, &team).await?,
+            access::queries::admins(&mut change, &team).await?,
             format!("The access review of {} is due", team.name),
         );
         mail::notify(

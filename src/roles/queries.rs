@@ -26,7 +26,8 @@ pub async fn holders(conn: &mut Conn, team: &Team) -> Result<Vec<Holders>> {
              (select count(*) from memberships where role_id = r.id and team_id = $2 and live_until > $now) as count,
              (select string_agg(name, '\n') from (
                  select u.name from memberships m join users u on u.id = m.user_id
-                 where m.role_id = r.id and m.team_id = $2 and m.live_until > $now limit 3) few) as names
+                 where m.role_id = r.id and m.team_id = $2 and m.live_until > $now
+                 order by m.name_key, m.user_id limit 3) few) as names
          from roles r where r.organization_id = $1 and (r.team_id is null or r.team_id = $2)",
         team.organization_id,
         team.id

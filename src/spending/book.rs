@@ -113,13 +113,13 @@ impl Book {
             Json(users),
             at
         );
-        let held = held.push(TERMS).push(
+        let held = held.push(TERMS).push(concat!(
             " from limit_holders h join limits l on l.id = +h.limit_id join services s on s.id = l.service_id
              left join teams t on t.id = l.team_id
-             where h.user_id in $1:ids and t.deleted_at is null
-                 and (h.membership_id is null or (select live_until from memberships where id = h.membership_id) > $2)
-             order by +h.id",
-        );
+             where h.user_id in $1:ids and t.deleted_at is null and ",
+            crate::limits::holders::in_force!("$2"),
+            " order by +h.id"
+        ));
         let mut wallets: Vec<Wallet> = held.all(conn).await?;
         wallets.retain(|wallet| wanted(wallet.id, wallet.terms.service_id));
         let routes: Vec<_> = wallets.iter().flat_map(|wallet| &wallet.terms.routes.0).copied().collect();

@@ -192,6 +192,9 @@ async fn ring_up(spender: &Spender, requests: &[Request]) -> Result<Vec<Result<R
         Ok(receipt)
     };
     let answers = requests.iter().map(ring).collect();
+    if rows.is_empty() {
+        return Ok(answers);
+    }
 
     parties.book.totals.save(&mut change).await?;
     sql!(

@@ -9,7 +9,7 @@ use super::{Origin, TeamFilter, TeamInput};
 use crate::{
     access::{TeamKind, TeamState, User, member_count},
     clock::Instant,
-    db::{Conn, Flag, Json, Page, Window, sql},
+    db::{ByKey, Conn, Flag, Json, Page, Window, sql},
     error::Result,
     ids::{DepartmentId, OrganizationId, TeamId},
     secrets, text,
@@ -99,20 +99,21 @@ pub async fn list(
     .search("t.slug", &filter.slug);
     let fetch = "from teams t left join memberships mine on mine.team_id = t.id and mine.user_id = $2 and mine.live_until > $now
         where t.id in";
-    let rows = teams.clone().windowed_by_key(
-        ("select t.id", fetch),
-        concat!("select t.id, t.name, t.slug, t.kind, t.external, t.seat_limit,
+    let select = concat!("select t.id, t.name, t.slug, t.kind, t.external, t.seat_limit,
              case when t.closes_at <= $now then 'closed' else t.state end as state,
              (select name from roles where id = mine.role_id) as my_role, ", member_count!("t.id"), " as members,
              (select count(*) from memberships
               where team_id = t.id and live_until > $now and until is null
                 and role_id = (select id from roles where organization_id = $1 and system = 1 and name = 'ROOT')
-             ) as owners"),
-        "t.name_key, t.id",
-        window,
-    );
-    let page = rows.into_page(conn, window).await?;
-    teams.count_for(conn, page).await
+             ) as owners");
+    teams
+        .page_by_key(
+            conn,
+            ByKey { keys: "select t.id", fetch, select, order: "t.name_key, t.id" },
+            window,
+            None,
+        )
+        .await
 }
 
 /// The team has its UUID for a slug until [`claim_slug`] gives it one.

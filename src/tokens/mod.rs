@@ -1,5 +1,6 @@
 //! API tokens: personal ones, which act as their user, and an organisation's service tokens.
 
+mod lookups;
 pub mod pages;
 mod rate;
 
@@ -9,9 +10,9 @@ use serde::Deserialize;
 use sqlx::FromRow;
 use validator::Validate;
 
-pub use self::rate::RateLimit;
+pub use self::{lookups::Lookups, rate::RateLimit};
 use crate::{
-    access::{self, Caller, Scope, SignedIn, Superuser, User, queries::USER_COLUMNS},
+    access::{self, Actor, Caller, Scope, Service, SignedIn, Superuser, User, queries::USER_COLUMNS},
     audit::{Area, Change, Event, Via},
     clock::{DAY, Instant, MINUTE},
     db::{Conn, Json, Page, Sql, Window, sql},
@@ -158,8 +159,29 @@ pub async fn revoke(owner: &Owner, id: TokenId) -> Result<String> {
     Ok(name)
 }
 
-/// Who a bearer token is, in one statement. Using it counts against its rate limit.
+/// A live token, and whose it is.
+#[derive(Clone)]
+pub struct Bearer {
+    id: TokenId,
+    last_used_at: Option<Instant>,
+    actor: Actor,
+}
+
+/// Who a bearer token is, in one statement at most. Using it counts against its rate limit.
 pub async fn authenticate(app: &App, token: &str) -> Result<Caller> {
+    let hash = secrets::hash(token);
+    let lookup = look_up(app, &hash, token.starts_with("muster_svc_"));
+    let (Bearer { id, last_used_at, actor }, now) =
+        (app.bearers.share(&hash, lookup).await?, app.clock.now());
+    app.rate_limit.count(id, now)?;
+    if last_used_at.is_none_or(|at| at + MINUTE < now) && app.rate_limit.is_time_to_note(id, now) {
+        // Nobody waits for the writer just to be noted.
+        tokio::spawn(note_use(app.clone(), id));
+    }
+    Ok(Caller::of(app, actor, Via::Api))
+}
+
+async fn look_up(app: &App, hash: &str, is_service: bool) -> Result<Bearer> {
     #[derive(FromRow)]
     struct Row<T> {
         token_id: TokenId,
@@ -167,28 +189,22 @@ pub async fn authenticate(app: &App, token: &str) -> Result<Caller> {
         #[sqlx(flatten)]
         holder: T,
     }
-    let (mut conn, columns) =
-        (app.read().await?, sql!("select k.id as token_id, k.last_used_at, ", secrets::hash(token)));
+    impl<T> Row<T> {
+        fn bearer(self, actor: fn(Arc<T>) -> Actor) -> Bearer {
+            Bearer { id: self.token_id, last_used_at: self.last_used_at, actor: actor(Arc::new(self.holder)) }
+        }
+    }
+    let (mut conn, columns) = (app.read().await?, sql!("select k.id as token_id, k.last_used_at, ", hash));
     let live = " where k.token_hash = $1 and (k.expires_at is null or k.expires_at > $now)";
-    let (id, last_used_at, caller) = if token.starts_with("muster_svc_") {
+    let bearer = if is_service {
         let row = columns.push(access::queries::SERVICE).push(live).optional(&mut conn).await?;
-        let Row { token_id, last_used_at, holder } = row.ok_or(Error::SignedOut)?;
-        (token_id, last_used_at, Caller::of_service(app, Arc::new(holder), Via::Api))
+        row.map(|row: Row<Service>| row.bearer(Actor::Service))
     } else {
         let of_user = " from tokens k join users u on u.id = k.user_id and u.state = 'active' join organizations o on o.id = u.organization_id";
-        let row =
-            columns.push(USER_COLUMNS).push(of_user).push(live).optional::<Row<User>>(&mut conn).await?;
-        let Row { token_id, last_used_at, holder } = row.ok_or(Error::SignedOut)?;
-        (token_id, last_used_at, Caller::of_user(app, Arc::new(holder), Via::Api))
+        let row = columns.push(USER_COLUMNS).push(of_user).push(live).optional(&mut conn).await?;
+        row.map(|row: Row<User>| row.bearer(Actor::User))
     };
-    let now = conn.now;
-    drop(conn);
-    app.rate_limit.count(id, now)?;
-    if last_used_at.is_none_or(|at| at + MINUTE < now) && app.rate_limit.is_time_to_note(id, now) {
-        // Nobody waits for the writer just to be noted.
-        tokio::spawn(note_use(app.clone(), id));
-    }
-    Ok(caller)
+    bearer.ok_or(Error::SignedOut)
 }
 
 async fn note_use(app: App, id: TokenId) {

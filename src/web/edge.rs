@@ -5,9 +5,8 @@ use std::{fmt, sync::Arc, time::Instant};
 
 use askama::Template;
 use axum::{
-    extract::{MatchedPath, Request, State},
+    extract::{MatchedPath, Request},
     http::{HeaderMap, HeaderValue, StatusCode, header},
-    middleware::Next,
     response::{Html, IntoResponse, Response},
 };
 use tower_http::csrf::ProtectionError;
@@ -39,7 +38,11 @@ impl fmt::Display for RequestId {
     }
 }
 
-pub async fn edge(State(app): State<App>, mut request: Request, next: Next) -> Response {
+pub async fn edge<F: Future<Output = Response>>(
+    app: &App,
+    mut request: Request,
+    next: impl FnOnce(Request) -> F,
+) -> Response {
     let (started, id) = (Instant::now(), RequestId(getrandom::u64().unwrap_or_default()));
     request.extensions_mut().insert(id);
     let (method, is_htmx) = (request.method().clone(), is_htmx(request.headers()));
@@ -47,7 +50,7 @@ pub async fn edge(State(app): State<App>, mut request: Request, next: Next) -> R
     let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("", MatchedPath::as_str);
 
-    let (mut response, statements) = db::counting(next.run(request)).await;
+    let (mut response, statements) = db::counting(next(request)).await;
 
     if let Some(cause) = response.extensions().get::<Arc<Error>>().and_then(|error| error.cause()) {
         tracing::error!(request_id = %id, route, %cause, "request failed");

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::error::{Error, Result};
 
-const MAX_BYTES: usize = 2 * 1024 * 1024;
+const MAX_MEGABYTES: usize = 2;
 const MAX_FIELDS: usize = 2_000;
 
 #[derive(Default)]
@@ -138,8 +138,7 @@ impl<S: Sync> FromRequest<S> for Form {
     type Rejection = Error;
 
     async fn from_request(request: Request, _: &S) -> Result<Self> {
-        let body = axum::body::to_bytes(request.into_body(), MAX_BYTES).await;
-        Self::decode(&body.map_err(|_| Error::TooLarge("A form can hold at most 2 MB.".into()))?)
+        Self::decode(&super::read_whole(request.into_body(), MAX_MEGABYTES).await?)
     }
 }
 

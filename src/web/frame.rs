@@ -1,10 +1,15 @@
 //! The document around a page's content, and its sidebar.
 
+use std::sync::Arc;
+
 use askama::Template;
-use axum::http::{HeaderMap, Uri};
+use axum::{
+    extract::Request,
+    http::{HeaderMap, Method, Uri},
+};
 
 use super::{
-    assets, cookies,
+    assets, cookies, edge,
     paths::{self, Scope},
     reply::Toast,
     ui,
@@ -15,7 +20,7 @@ use crate::{
         queries::{self, TeamLink},
     },
     db::Conn,
-    error::{Error, Result},
+    error::{Found, Result},
 };
 
 #[derive(Template)]
@@ -47,8 +52,21 @@ pub(super) struct Sidebar {
     organization: Organization,
     scope: Scope,
     team: Option<Permitted<need::Member>>,
-    teams: Vec<TeamLink>,
+    teams: Arc<[TeamLink]>,
     path: String,
+}
+
+/// The teams that the sidebar offers, if they were read with the session.
+#[derive(Clone, Default)]
+pub struct Switcher(pub Option<Arc<[TeamLink]>>);
+
+impl Switcher {
+    /// Asks for them, if the answer is likely to be a whole page and nothing will change before it is drawn.
+    pub fn ask(request: &mut Request) {
+        if request.method() == Method::GET && !edge::is_htmx(request.headers()) {
+            request.extensions_mut().insert(Self(None));
+        }
+    }
 }
 
 /// What fits on a laptop's screen. With more, only the page's own section starts open.
@@ -72,6 +90,7 @@ impl Sidebar {
     pub async fn load(
         caller: &Caller,
         team: Option<Permitted<need::Member>>,
+        Switcher(teams): &Switcher,
         uri: &Uri,
         headers: &HeaderMap,
     ) -> Result<Self> {
@@ -81,11 +100,13 @@ impl Sidebar {
             // The page has already refused a wrong `?organization=`.
             None => access::organization_in(caller, uri).await.unwrap_or_else(|_| user.organization.clone()),
         };
-        let mut conn = user.read().await?;
-        let teams = queries::teams_of(&mut conn, user.id).await?;
+        let teams = match teams {
+            Some(teams) => teams.clone(),
+            None => queries::teams_of(&mut user.read().await?, user.id).await?.into(),
+        };
         let team = match team {
             Some(team) => Some(team),
-            None => pick_team(&mut conn, &user, headers, &teams).await?,
+            None => pick_team(&mut user.read().await?, &user, headers, &teams).await?,
         };
         let team = team.filter(|team| team.organization_id == organization.id);
         let scope = Scope::of(caller, &organization);
@@ -168,9 +189,8 @@ async fn pick_team(
 ) -> Result<Option<Permitted<need::Member>>> {
     let last = cookies::get(headers, cookies::LAST_TEAM).and_then(|id| id.parse().ok());
     for id in [last, teams.first().map(|team| team.id)].into_iter().flatten() {
-        match Permitted::enter(conn, &user.caller, TeamKey::Id(id)).await {
-            Err(Error::NotFound) => {}
-            team => return team.map(Some),
+        if let Some(team) = Permitted::enter(conn, &user.caller, TeamKey::Id(id)).await.found()? {
+            return Ok(Some(team));
         }
     }
     Ok(None)

@@ -19,11 +19,11 @@ mod uploads;
 
 pub use self::{
     form::{Form, Query},
-    frame::current_team,
+    frame::{Switcher, current_team},
     listing::Listing,
     present::present,
     reply::{Reply, attachment},
-    request::{Client, Param},
+    request::{Client, Param, read_whole},
     routes::Routes,
     uploads::{MAX_FILE, Upload, Uploads},
 };

@@ -7,8 +7,7 @@ use std::{
 
 use axum::{
     body::{Body, BodyDataStream, Bytes, HttpBody},
-    extract::{Request, State},
-    middleware::Next,
+    extract::Request,
     response::{IntoResponse, Response},
 };
 use futures_util::{StreamExt, stream};
@@ -39,9 +38,13 @@ struct Paced {
     tally: Arc<Mutex<Tally>>,
 }
 
-pub async fn pace(State(app): State<App>, request: Request, next: Next) -> Response {
+pub async fn pace<F: Future<Output = Response>>(
+    app: &App,
+    request: Request,
+    next: impl FnOnce(Request) -> F,
+) -> Response {
     if request.body().is_end_stream() {
-        return next.run(request).await;
+        return next(request).await;
     }
     let tally = Arc::<Mutex<Tally>>::default();
     let request = request.map(|body| {
@@ -52,7 +55,7 @@ pub async fn pace(State(app): State<App>, request: Request, next: Next) -> Respo
         });
         Body::from_stream(chunks.fuse())
     });
-    let response = next.run(request).await;
+    let response = next(request).await;
     // Whoever read the body knows only that it broke off.
     match tally.lock().ok().and_then(|mut tally| tally.refusal.take()) {
         Some(refusal) if response.status().is_client_error() => refusal.into_response(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use askama::Template;
 use axum::{
-    extract::{Request, State},
+    extract::Request,
     http::{HeaderMap, Method, StatusCode, Uri, header},
     middleware::Next,
     response::{Html, IntoResponse, Redirect, Response},
@@ -14,7 +14,7 @@ use axum::{
 use super::{
     cookies,
     edge::{self, ErrorPage, RequestId},
-    frame::{Document, Sidebar},
+    frame::{Document, Sidebar, Switcher},
     paths,
     reply::{Body, Reply, Toast},
 };
@@ -24,7 +24,7 @@ use crate::{
     state::App,
 };
 
-pub async fn present(State(app): State<App>, request: Request, next: Next) -> Result<Response> {
+pub async fn present(app: App, request: Request, next: Next) -> Result<Response> {
     let mut visit = Visit {
         app,
         method: request.method().clone(),
@@ -32,6 +32,7 @@ pub async fn present(State(app): State<App>, request: Request, next: Next) -> Re
         headers: request.headers().clone(),
         id: request.extensions().get().copied().unwrap_or_default(),
         caller: request.extensions().get().cloned(),
+        switcher: request.extensions().get().cloned().unwrap_or_default(),
         team: None,
     };
     let mut response = next.run(request).await;
@@ -56,6 +57,7 @@ struct Visit {
     headers: HeaderMap,
     id: RequestId,
     caller: Option<Caller>,
+    switcher: Switcher,
     team: Option<Permitted<need::Member>>,
 }
 
@@ -75,9 +77,10 @@ impl Visit {
             with_toast(html, toast)?
         } else {
             let sidebar = match self.caller.as_ref().filter(|_| framed) {
-                Some(caller) => {
-                    Some(Sidebar::load(caller, self.team.clone(), &self.uri, &self.headers).await?)
-                }
+                Some(caller) => Some(
+                    Sidebar::load(caller, self.team.clone(), &self.switcher, &self.uri, &self.headers)
+                        .await?,
+                ),
                 None => None,
             };
             Document { content: &html, sidebar, toast }.to_html()?

@@ -53,7 +53,10 @@ impl Toast {
 impl Reply {
     /// The template's `<h1>` is also the page's title.
     pub fn page(content: &impl Template) -> Result<Self> {
-        Ok(Self::of(Body::Page { html: content.render()?, framed: true }))
+        // Room for a full list, which a template's own guess at its size leaves out.
+        let mut html = String::with_capacity(56_000);
+        content.render_into(&mut html)?;
+        Ok(Self::of(Body::Page { html, framed: true }))
     }
 
     /// A page with a form: if the form was refused, the status says so.

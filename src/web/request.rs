@@ -1,4 +1,4 @@
-//! Small facts of a request, as extractors.
+//! Small parts of a request: its body, a path's id, and where it comes from.
 
 use std::{
     convert::Infallible,
@@ -7,11 +7,18 @@ use std::{
 };
 
 use axum::{
+    body::{Body, Bytes},
     extract::{ConnectInfo, FromRequestParts, RawPathParams},
     http::{HeaderMap, header::USER_AGENT, request::Parts},
 };
 
 use crate::{error::Error, outbound::Networks, state::App, text};
+
+/// All of a body that may hold up to `megabytes`.
+pub async fn read_whole(body: Body, megabytes: usize) -> Result<Bytes, Error> {
+    let too_large = |_| Error::TooLarge(format!("This request can hold at most {megabytes} MB."));
+    axum::body::to_bytes(body, megabytes << 20).await.map_err(too_large)
+}
 
 /// The last `{…}` of the route: a record's id, or a token. One that cannot exist is a 404.
 pub struct Param<T>(pub T);

@@ -113,7 +113,7 @@ async fn the_demo_touches_no_real_data_and_its_members_page_costs_the_same_at_an
         statements.push(requests(&server).pop().unwrap()["statements"].as_u64().unwrap());
     }
 
-    assert_eq!(statements, [5, 5]);
+    assert_eq!(statements, [3, 3]);
     assert_eq!(installation.snapshot().await, before);
 }
 

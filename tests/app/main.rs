@@ -21,6 +21,7 @@ mod guards;
 mod imports;
 mod invitations;
 mod limits;
+mod lists;
 mod mail;
 mod members;
 mod model;

@@ -208,7 +208,7 @@ async fn any_web_of_rules_settles_at_once_with_no_denial_broken() {
         let team = app.empty_team(name).await;
         webs.push((app.group(&team, "Crew", &[IN_STEP]).await, team));
     }
-    let (rewind, mut dice) = (app.db.checkpoint().await, crate::model::Dice::seeded(3));
+    let (rewind, mut dice) = (app.db.checkpoint().await, crate::support::Dice::seeded(3));
 
     for _ in 0..12 {
         let mut lists = [(); 4].map(|()| (Vec::new(), Vec::new()));

@@ -183,6 +183,8 @@ async fn verify_names_each_broken_invariant_and_only_warns_of_what_is_allowed() 
         ("delete from ledger where kind = 'held'", "orders that differ"),
         ("update teams set kind = 'ordinary' where kind = 'site'", "without a site team"),
         ("update team_sizes set members = 0", "stored size"),
+        ("update organization_sizes set size = size + 1", "stored sizes"),
+        ("update memberships set email_key = ''", "name or address"),
         ("delete from team_slugs", "slug is not theirs"),
         ("update users set name_key = 'x'", "another name"),
         ("update users set state = 'suspended' where name = 'Olga'", "suspended or archived"),
@@ -221,7 +223,7 @@ async fn what_earlier_versions_stored_opens_whole() {
             .unwrap();
         let mut counts = Vec::new();
         for table in upgraded
-            .rows("select name from sqlite_schema where type = 'table' and name not like '%sql%'")
+            .rows("select name from pragma_table_list where type = 'table' and name not like '%sql%'")
             .await
         {
             counts.push((upgraded.count(&table).await, table));

@@ -11,9 +11,8 @@ use serde_json::json;
 
 use super::{id_in, new_user};
 use crate::{
-    model::Dice,
     spending::{Shop, monthly},
-    support::{DAY, Database, PASSWORD, Remote, TestApp, eventually, together},
+    support::{DAY, Database, Dice, PASSWORD, Remote, TestApp, eventually, together},
 };
 
 /// Makes changes of one kind until the server is gone. For each that was acknowledged, it returns

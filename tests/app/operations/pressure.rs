@@ -82,6 +82,35 @@ async fn slow_clients_are_let_go_and_hold_nobody_up() {
     assert_eq!(app.db.count("teams where kind <> 'site'").await, 0);
 }
 
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn beyond_two_thousand_connections_the_next_waits_for_a_place() {
+    rlimit::increase_nofile_limit(4_000).unwrap();
+    let app = TestApp::start().await;
+    let server = app.db.serve(&["--client-timeout=300"]);
+    let (visitor, ask) = (Remote::to(&server), b"GET /healthz HTTP/1.1\r\nHost: muster\r\n\r\n");
+    let asking = || {
+        let mut stream = visitor.connect().unwrap();
+        stream.write_all(ask).unwrap();
+        stream
+    };
+    let mut open = Vec::new();
+    for _ in 0..2_000 {
+        let mut stream = asking();
+        stream.read_exact(&mut [0]).unwrap();
+        open.push(stream);
+    }
+
+    let (mut next, mut status) = (asking(), [0; 12]);
+    next.set_read_timeout(Some(Duration::from_millis(500))).unwrap();
+    assert!(next.read(&mut status).is_err(), "it was served at once");
+    open.pop();
+
+    next.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    next.read_exact(&mut status).unwrap();
+    assert_eq!(&status, b"HTTP/1.1 200");
+}
+
 #[tokio::test]
 async fn bodies_share_a_fixed_amount_of_memory_and_small_ones_always_get_through() {
     let app = TestApp::start().await;

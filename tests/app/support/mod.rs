@@ -4,6 +4,7 @@ pub mod certificate;
 mod chromium;
 mod client;
 mod database;
+mod dice;
 mod dovecot;
 pub mod graph;
 mod page;
@@ -18,6 +19,7 @@ pub use self::{
     chromium::Chromium,
     client::{Fields, Person},
     database::{Database, tables},
+    dice::Dice,
     dovecot::Dovecot,
     page::Page,
     process::{Running, Server, free_port, listening, python},

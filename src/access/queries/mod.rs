@@ -1,0 +1,10 @@
+//! Reading the records that access is worked out from. Features share these.
+
+mod contacts;
+mod people;
+mod picking;
+mod roles;
+mod teams;
+
+pub(crate) use self::teams::member_count;
+pub use self::{contacts::*, people::*, picking::*, roles::*, teams::*};

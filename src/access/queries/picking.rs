@@ -1,0 +1,61 @@
+//! Finding a person by what was typed into a picker.
+
+use super::people::USERS;
+use crate::{
+    access::User,
+    db::{self, Conn, Sought, sql},
+    error::{Error, Result},
+    ids::{OrganizationId, TeamId},
+    text,
+};
+
+/// The active people of an organisation, or of one of its teams, who match what was typed.
+pub async fn people_like(
+    conn: &mut Conn,
+    organization: OrganizationId,
+    team: Option<TeamId>,
+    typed: &str,
+) -> Result<Vec<User>> {
+    let in_team = " and u.id in (select user_id from memberships where team_id = ? and live_until > $now)";
+    let among = |steer| {
+        let active = sql!("where u.state = 'active' and", organization).after(USERS);
+        active.push(steer).push("u.organization_id = $1").when(in_team, team)
+    };
+    let people = among(" +");
+    if let Ok(email) = text::email(typed) {
+        let exact = people.clone().with(" and u.email = ?", email).all(conn).await?;
+        if !exact.is_empty() {
+            return Ok(exact);
+        }
+    }
+    if let Some(uuid) = db::stored_uuid(typed) {
+        return people.with(" and u.uuid = ?", uuid).all(conn).await;
+    }
+    if let Ok(phone) = text::phone(typed) {
+        return people.with(" and u.phone = ?", phone).all(conn).await;
+    }
+    let sought = Sought::people(conn, typed).await?;
+    among(sought.steer()).matching("u.id", &sought).push(" order by u.name_key, u.id limit 8").all(conn).await
+}
+
+/// The one person whom a picker's text names, by id, whole address, phone or name. Empty means nobody.
+pub async fn pick(
+    conn: &mut Conn,
+    organization: OrganizationId,
+    team: Option<TeamId>,
+    (field, typed): (&'static str, &str),
+) -> Result<Option<User>> {
+    if typed.is_empty() {
+        return Ok(None);
+    }
+    let (key, email) = (text::fold(typed), text::email(typed).ok());
+    let mut people = people_like(conn, organization, team, typed).await?;
+    let exact = text::phone(typed).is_ok() || db::stored_uuid(typed).is_some();
+    people.retain(|user| exact || email.is_some() && user.email == email || text::fold(&user.name) == key);
+    let place = if team.is_some() { "this team" } else { "the organisation" };
+    match people.len() {
+        1 => Ok(people.pop()),
+        0 => Err(Error::field(field, format!("Nobody active in {place} has that name or address."))),
+        _ => Err(Error::field(field, "Several people have that name. Pick one by address.")),
+    }
+}
