@@ -261,6 +261,9 @@ fn event(
     let (who, to) = (&person.name, &team.name);
     let (action, summary) = match entry {
         Entry::Fresh(Way::Invited) => ("joined", format!("accepted an invitation to {to}")),
+        Entry::Fresh(Way::Founded) if by == Some(person.id) => {
+            ("added", format!("became the first owner of {to}"))
+        }
         Entry::Fresh(Way::Founded) => ("added", format!("made {who} the first owner of {to}")),
         Entry::Fresh(Way::Rule) if by == Some(person.id) => ("joined", format!("joined {to}")),
         Entry::Fresh(_) => ("added", format!("added {who} to {to}")),

@@ -145,14 +145,13 @@ impl Chromium {
         }
     }
 
-    /// What axe-core finds serious or critical on the page as it stands, and whether it scrolls sideways.
+    /// All that axe-core finds on the page as it stands, and whether it scrolls sideways.
     pub async fn faults(&self) -> Vec<String> {
         let axe = std::env::var("MUSTER_TEST_AXE").expect("MUSTER_TEST_AXE names axe.min.js");
         let code = std::fs::read_to_string(axe).unwrap()
             + r#";
             const rules = { "target-size": { enabled: true } };
             return axe.run({ rules, resultTypes: ["violations"] }).then(({ violations }) => violations
-                .filter((found) => ["serious", "critical"].includes(found.impact))
                 .map((found) => `${found.id}: ${found.nodes[0].html}`)
                 .concat(document.documentElement.scrollWidth > innerWidth ? ["it scrolls sideways"] : [])
                 .map((fault) => `${location.pathname}: ${fault}`));"#;
