@@ -17,7 +17,7 @@ use crate::{
     outbound::{Networks, Outbound},
     secrets::Vault,
     spending::till::Till,
-    tokens::{Bearer, Lookups, RateLimit},
+    tokens::RateLimit,
 };
 
 #[derive(Clone)]
@@ -33,7 +33,6 @@ pub struct Shared {
     pub job_queued: Notify,
     pub hooks: Hooks,
     pub rate_limit: RateLimit,
-    pub bearers: Lookups<Bearer>,
     pub till: Till,
     pub isolated: Isolated,
     pub outbound: Outbound,
@@ -72,7 +71,6 @@ impl App {
             clock: Clock::default(),
             hooks,
             rate_limit,
-            bearers: Lookups::default(),
             till: Till::default(),
             isolated: Isolated::new(settings.program.clone()),
             outbound,

@@ -5,9 +5,9 @@ use std::sync::LazyLock;
 use axum::{
     body::Body,
     extract::{FromRequestParts, MatchedPath, RawPathParams, Request, State},
-    http::header,
+    http::{Method, header, request::Parts},
     middleware::Next,
-    response::Response,
+    response::{IntoResponse, Response},
 };
 
 use crate::{
@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// How a route takes its body, if not whole and of at most 1 MB.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub enum Intake {
     /// Up to 20 MB.
     Large,
@@ -34,33 +34,48 @@ pub async fn pass(
     request: Request,
     next: Next,
 ) -> Result<Response> {
-    let request = bearer(&app, take_body(&route, request).await?).await?;
+    let (mut parts, mut body) = request.into_parts();
+    if let Some(megabytes) = body_limit(&route, &parts) {
+        let bytes = web::read_whole(body, megabytes).await?;
+        if let Some(token) = bearer(&parts)?.filter(|token| is_quick_check(&parts, token, &bytes))
+            && let Some(verdict) = super::main::check_at_once(&app, token, &bytes).await?
+        {
+            return Ok(verdict.into_response());
+        }
+        body = Body::from(bytes);
+    }
+    // A request that sends a token is judged by it alone, whatever cookie comes with it.
+    if let Some(token) = bearer(&parts)? {
+        let caller = tokens::authenticate(&app, token).await?;
+        parts.extensions.insert(caller);
+    }
     let admitted = |request| async { Ok::<_, Error>(next.run(admit(request).await?).await) };
-    Ok(sessions::identify(app, request, admitted).await)
+    Ok(sessions::identify(app, Request::from_parts(parts, body), admitted).await)
 }
 
-async fn take_body(route: &MatchedPath, mut request: Request) -> Result<Request> {
+/// In megabytes, if the body is to be read here.
+fn body_limit(route: &MatchedPath, parts: &Parts) -> Option<usize> {
     static INTAKES: LazyLock<Vec<(&str, Intake)>> = LazyLock::new(|| super::all().intakes);
-    let intake = INTAKES.iter().find(|(path, _)| *path == route.as_str()).map(|(_, intake)| *intake);
-    if !request.method().is_safe() && intake != Some(Intake::Streamed) {
-        let (parts, body) = request.into_parts();
-        let megabytes = if intake == Some(Intake::Large) { 20 } else { 1 };
-        let body = web::read_whole(body, megabytes).await?;
-        request = Request::from_parts(parts, Body::from(body));
+    match INTAKES.iter().find(|(path, _)| *path == route.as_str()) {
+        _ if parts.method.is_safe() => None,
+        Some((_, Intake::Streamed)) => None,
+        Some((_, Intake::Large)) => Some(20),
+        None => Some(1),
     }
-    Ok(request)
 }
 
-/// A request that sends a token is judged by it alone, whatever cookie comes with it.
-async fn bearer(app: &App, mut request: Request) -> Result<Request> {
-    if let Some(credentials) = request.headers().get(header::AUTHORIZATION) {
-        let token = credentials.to_str().ok().and_then(|credentials| credentials.split_once(' '));
-        let (_, token) =
-            token.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).ok_or(Error::SignedOut)?;
-        let caller = tokens::authenticate(app, token.trim()).await?;
-        request.extensions_mut().insert(caller);
+fn bearer(parts: &Parts) -> Result<Option<&str>> {
+    let Some(credentials) = parts.headers.get(header::AUTHORIZATION) else { return Ok(None) };
+    match credentials.to_str().ok().and_then(|credentials| credentials.split_once(' ')) {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => Ok(Some(token.trim())),
+        _ => Err(Error::SignedOut),
     }
-    Ok(request)
+}
+
+/// Nobody is known yet, so only a small body is worth parsing.
+fn is_quick_check(parts: &Parts, token: &str, body: &[u8]) -> bool {
+    let is_check = parts.method == Method::POST && parts.uri.path() == "/api/check";
+    is_check && parts.uri.query().is_none() && tokens::is_of_a_service(token) && body.len() <= 1024
 }
 
 async fn admit(request: Request) -> Result<Request> {

@@ -1,11 +1,17 @@
 //! “May this person do that in this team?”, as other programs ask it.
 
+use std::sync::Arc;
+
 use super::Words;
 use crate::{
-    access::{self, BUILT_IN, Bar, Caller, Scope, queries::Named},
+    access::{
+        self, Actor, BUILT_IN, Bar, Caller, Scope,
+        queries::{Asked, Named},
+    },
     db::{self, Conn},
     error::{Error, Result},
-    text,
+    state::App,
+    text, tokens,
 };
 
 pub struct Verdict {
@@ -23,21 +29,59 @@ pub async fn check(
     team: &str,
     code: &str,
 ) -> Result<Verdict> {
-    let own = caller.organization()?;
-    let asks_for_all = match caller.user() {
-        Some(asker) => asker.is_superuser_of(own.id),
-        None => caller.must_have(Scope::Check).map(|()| true)?,
-    };
-    let named =
-        |typed: &str| db::stored_uuid(typed).map_or_else(|| Named::Text(typed.to_lowercase()), Named::Uuid);
+    let asks_for_all = asks_for_all(caller)?;
     let user = match (user, caller.user_id()) {
-        (Some(typed), _) => db::stored_uuid(typed)
-            .map_or_else(|| Named::Text(text::email(typed).unwrap_or_default()), Named::Uuid),
+        (Some(typed), _) => named_user(typed),
         (None, Some(own)) => Named::Key(own.into()),
         (None, None) => return Err(Error::field("user", "Say whom you are asking about.")),
     };
-    let found = access::queries::ask(conn, &user, &named(team)).await?;
+    let found = access::queries::ask(conn, &user, &named_team(team)).await?;
+    judge(conn, caller, asks_for_all, found, code).await
+}
 
+/// [`check`], in the same statement that looks up a service's token. `None` if the token or the user
+/// is not found, which the usual way tells apart.
+pub async fn check_as_service(
+    app: &App,
+    token: &str,
+    user: &str,
+    team: &str,
+    code: &str,
+) -> Result<Option<Verdict>> {
+    let (mut conn, user, team) = (app.read().await?, named_user(user), named_team(team));
+    let Some((token, service, found)) =
+        access::queries::ask_as_service(&mut conn, token, &user, &team).await?
+    else {
+        return Ok(None);
+    };
+    let caller = tokens::admit(app, token, Actor::Service(Arc::new(service)))?;
+    judge(&mut conn, &caller, asks_for_all(&caller)?, Some(found), code).await.map(Some)
+}
+
+/// Whether the caller may ask about anyone. A service may do that or nothing.
+fn asks_for_all(caller: &Caller) -> Result<bool> {
+    match caller.user() {
+        Some(asker) => Ok(asker.is_superuser_of(asker.organization.id)),
+        None => caller.must_have(Scope::Check).map(|()| true),
+    }
+}
+
+fn named_user(typed: &str) -> Named {
+    db::stored_uuid(typed).map_or_else(|| Named::Text(text::email(typed).unwrap_or_default()), Named::Uuid)
+}
+
+fn named_team(typed: &str) -> Named {
+    db::stored_uuid(typed).map_or_else(|| Named::Text(typed.to_lowercase()), Named::Uuid)
+}
+
+async fn judge(
+    conn: &mut Conn,
+    caller: &Caller,
+    asks_for_all: bool,
+    found: Option<Asked>,
+    code: &str,
+) -> Result<Verdict> {
+    let own = caller.organization()?;
     let in_reach = |person: &access::User| {
         person.organization.id == own.id || caller.user().is_some_and(access::User::is_operator)
     };

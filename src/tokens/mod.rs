@@ -1,6 +1,5 @@
 //! API tokens: personal ones, which act as their user, and an organisation's service tokens.
 
-mod lookups;
 pub mod pages;
 mod rate;
 
@@ -10,9 +9,12 @@ use serde::Deserialize;
 use sqlx::FromRow;
 use validator::Validate;
 
-pub use self::{lookups::Lookups, rate::RateLimit};
+pub use self::rate::RateLimit;
 use crate::{
-    access::{self, Actor, Caller, Scope, Service, SignedIn, Superuser, User, queries::USER_COLUMNS},
+    access::{
+        self, Actor, Caller, Scope, SignedIn, Superuser,
+        queries::{LiveToken, USER_COLUMNS},
+    },
     audit::{Area, Change, Event, Via},
     clock::{DAY, Instant, MINUTE},
     db::{Conn, Json, Page, Sql, Window, sql},
@@ -159,52 +161,43 @@ pub async fn revoke(owner: &Owner, id: TokenId) -> Result<String> {
     Ok(name)
 }
 
-/// A live token, and whose it is.
-#[derive(Clone)]
-pub struct Bearer {
-    id: TokenId,
-    last_used_at: Option<Instant>,
-    actor: Actor,
+/// Who a bearer token is, in one statement.
+pub async fn authenticate(app: &App, token: &str) -> Result<Caller> {
+    #[derive(FromRow)]
+    struct Row<T> {
+        #[sqlx(flatten)]
+        token: LiveToken,
+        #[sqlx(flatten)]
+        holder: T,
+    }
+    let mut conn = app.read().await?;
+    let select = |columns| sql!("select ").push(LiveToken::COLUMNS).push(", ").push(columns);
+    let live = |select: Sql| select.push(" where ").append(LiveToken::is(token));
+    if is_of_a_service(token) {
+        let row = live(select(access::queries::SERVICE)).optional(&mut conn).await?;
+        let Row { token, holder } = row.ok_or(Error::SignedOut)?;
+        admit(app, token, Actor::Service(Arc::new(holder)))
+    } else {
+        let of_user = " from tokens k join users u on u.id = k.user_id and u.state = 'active' join organizations o on o.id = u.organization_id";
+        let row = live(select(USER_COLUMNS).push(of_user)).optional(&mut conn).await?;
+        let Row { token, holder } = row.ok_or(Error::SignedOut)?;
+        admit(app, token, Actor::User(Arc::new(holder)))
+    }
 }
 
-/// Who a bearer token is, in one statement at most. Using it counts against its rate limit.
-pub async fn authenticate(app: &App, token: &str) -> Result<Caller> {
-    let hash = secrets::hash(token);
-    let lookup = look_up(app, &hash, token.starts_with("muster_svc_"));
-    let (Bearer { id, last_used_at, actor }, now) =
-        (app.bearers.share(&hash, lookup).await?, app.clock.now());
+pub fn is_of_a_service(token: &str) -> bool {
+    token.starts_with("muster_svc_")
+}
+
+/// Counts a request against the token's rate limit, and notes that it is in use.
+pub fn admit(app: &App, LiveToken { id, last_used_at }: LiveToken, actor: Actor) -> Result<Caller> {
+    let now = app.clock.now();
     app.rate_limit.count(id, now)?;
     if last_used_at.is_none_or(|at| at + MINUTE < now) && app.rate_limit.is_time_to_note(id, now) {
         // Nobody waits for the writer just to be noted.
         tokio::spawn(note_use(app.clone(), id));
     }
     Ok(Caller::of(app, actor, Via::Api))
-}
-
-async fn look_up(app: &App, hash: &str, is_service: bool) -> Result<Bearer> {
-    #[derive(FromRow)]
-    struct Row<T> {
-        token_id: TokenId,
-        last_used_at: Option<Instant>,
-        #[sqlx(flatten)]
-        holder: T,
-    }
-    impl<T> Row<T> {
-        fn bearer(self, actor: fn(Arc<T>) -> Actor) -> Bearer {
-            Bearer { id: self.token_id, last_used_at: self.last_used_at, actor: actor(Arc::new(self.holder)) }
-        }
-    }
-    let (mut conn, columns) = (app.read().await?, sql!("select k.id as token_id, k.last_used_at, ", hash));
-    let live = " where k.token_hash = $1 and (k.expires_at is null or k.expires_at > $now)";
-    let bearer = if is_service {
-        let row = columns.push(access::queries::SERVICE).push(live).optional(&mut conn).await?;
-        row.map(|row: Row<Service>| row.bearer(Actor::Service))
-    } else {
-        let of_user = " from tokens k join users u on u.id = k.user_id and u.state = 'active' join organizations o on o.id = u.organization_id";
-        let row = columns.push(USER_COLUMNS).push(of_user).push(live).optional(&mut conn).await?;
-        row.map(|row: Row<User>| row.bearer(Actor::User))
-    };
-    bearer.ok_or(Error::SignedOut)
 }
 
 async fn note_use(app: App, id: TokenId) {

@@ -94,7 +94,7 @@ async fn a_database_from_a_newer_version_is_refused() {
 }
 
 #[tokio::test]
-async fn the_demo_touches_no_real_data_and_its_members_page_costs_the_same_at_any_size() {
+async fn the_demo_touches_no_real_data_and_its_members_page_and_check_cost_the_same_at_any_size() {
     let installation = Database::create().await;
     installation.set_up();
     let before = installation.snapshot().await;
@@ -111,9 +111,14 @@ async fn the_demo_touches_no_real_data_and_its_members_page_costs_the_same_at_an
         assert!(server.request("GET", "/a/facilities/", &cookies[2], "").contains("Everyday taxi"));
         assert!(server.request("GET", "/a/t1/members", &cookies[1], "").contains("p1@example.com"));
         statements.push(requests(&server).pop().unwrap()["statements"].as_u64().unwrap());
+        let token = server.printed("muster_svc_");
+        let question = json!({"user": "p1@example.com", "team": "t1", "permission": "team:view"});
+        let service = Remote::to(&server).with("Authorization", &format!("Bearer {token}"));
+        assert!(service.send("POST", "/api/check", &question).body.contains(":true"));
+        statements.push(requests(&server).pop().unwrap()["statements"].as_u64().unwrap());
     }
 
-    assert_eq!(statements, [3, 3]);
+    assert_eq!(statements, [3, 1, 3, 1]);
     assert_eq!(installation.snapshot().await, before);
 }
 

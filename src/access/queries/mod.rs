@@ -3,8 +3,9 @@
 mod contacts;
 mod people;
 mod picking;
+mod questions;
 mod roles;
 mod teams;
 
 pub(crate) use self::teams::member_count;
-pub use self::{contacts::*, people::*, picking::*, roles::*, teams::*};
+pub use self::{contacts::*, people::*, picking::*, questions::*, roles::*, teams::*};

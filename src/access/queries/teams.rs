@@ -4,8 +4,7 @@ use sqlx::FromRow;
 
 use super::people::{organization_columns, user_columns};
 use crate::{
-    access::{Standing, Team, TeamKind, TeamState, User, standing::Ties},
-    clock::Instant,
+    access::{Standing, Team, User, standing::Ties},
     db::{self, Conn, Fields, Json, Packed, Sql, Unpack, sql},
     error::Result,
     ids::{OrganizationId, TeamId, UserId},
@@ -33,6 +32,8 @@ macro_rules! ties_columns {
           where gm.membership_id = m.id and (gm.ends_at is null or gm.ends_at > $now)) as group_roles"
     };
 }
+
+pub(super) use ties_columns;
 
 /// SQL for how many live members a team has. Triggers keep `team_sizes`.
 macro_rules! member_count {
@@ -96,64 +97,6 @@ pub async fn places_of(conn: &mut Conn, user: &User) -> Result<Vec<(Team, Standi
         (team, standing)
     };
     Ok(rows.into_iter().map(with_standing).collect())
-}
-
-/// How a question names a user or a team.
-pub enum Named {
-    Key(i64),
-    Uuid(String),
-    /// An address, or a slug.
-    Text(String),
-}
-
-/// A user and, if their organisation has that team, their standing there and whether they were ever
-/// in it. It is one statement, as other programs ask it before all that they do.
-pub async fn ask(
-    conn: &mut Conn,
-    user: &Named,
-    team: &Named,
-) -> Result<Option<(User, Option<(Standing, bool)>)>> {
-    #[derive(FromRow)]
-    struct Row {
-        #[sqlx(flatten)]
-        user: User,
-        #[sqlx(flatten)]
-        ties: Ties,
-        team_id: Option<TeamId>,
-        kind: Option<TeamKind>,
-        team_state: Option<TeamState>,
-        closes_at: Option<Instant>,
-        deleted_at: Option<Instant>,
-    }
-    let found = sql!(concat!(
-        "select ", user_columns!(), ", ", ties_columns!(), ", t.id as team_id, t.kind, t.closes_at, t.deleted_at,
-             case when t.closes_at <= $now then 'closed' else t.state end as team_state
-         from users u join organizations o on o.id = u.organization_id left join teams t on +t.organization_id = o.id and "
-    ));
-    let found = match team {
-        Named::Key(id) => found.with("t.id = ?", id),
-        Named::Uuid(uuid) => found.with("t.uuid = ?", uuid),
-        Named::Text(slug) => found.with("t.id = (select team_id from team_slugs where slug = ?)", slug),
-    }
-    .push(" left join memberships m on m.user_id = u.id and m.team_id = t.id");
-    let found = match user {
-        Named::Key(id) => found.with(" where u.id = ?", id),
-        Named::Uuid(uuid) => found.with(" where u.uuid = ?", uuid),
-        Named::Text(email) => found.with(" where u.email = ?", email),
-    };
-    let Some(Row { user, ties, team_id, kind, team_state, closes_at, deleted_at }) =
-        found.optional(conn).await?
-    else {
-        return Ok(None);
-    };
-    let standing = team_id.zip(kind).zip(team_state).map(|((id, kind), state)| {
-        // A standing does not depend on a team's names or its seats.
-        let (organization_id, name, slug) = (user.organization.id, String::new(), String::new());
-        let team =
-            Team { id, organization_id, name, slug, kind, state, closes_at, seat_limit: None, deleted_at };
-        (Standing::of(&user, &team, &ties, conn.now), ties.exist())
-    });
-    Ok(Some((user, standing)))
 }
 
 /// A team and one person's standing in it, in one statement.

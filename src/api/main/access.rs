@@ -5,12 +5,16 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     access::{self, Actor, Caller, Permitted, Principal, Rank, Scope, need},
-    api::wire::{Body, Id, Json, Listed, Paging, list},
+    api::wire::{self, Body, Id, Json, Listed, Paging, list},
     db::{Page, Uuids},
     error::{Error, Result},
-    explanations::{self, check::check as ask},
+    explanations::{
+        self,
+        check::{check as ask, check_as_service},
+    },
     groups,
     ids::UserId,
+    state::App,
 };
 
 const MAX_BATCH: usize = 100;
@@ -128,6 +132,21 @@ pub async fn check(caller: Caller, Body(questions): Body<Questions>) -> Result<J
         })?);
     }
     Ok(Json(Verdicts::Batch { results }))
+}
+
+/// The answer to one whole question from a service, before its token has been looked up. Whatever
+/// else is sent gets `None`, and goes on to [`check`].
+pub async fn check_at_once(app: &App, token: &str, body: &[u8]) -> Result<Option<Json<Verdict>>> {
+    let questions = serde_json::from_slice(body).ok().and_then(|json| wire::read(json).ok());
+    let Some(Questions {
+        one: Question { user: Some(user), team: Some(team), permission: Some(code) },
+        checks: None,
+    }) = questions
+    else {
+        return Ok(None);
+    };
+    let verdict = check_as_service(app, token, &user, &team, &code).await?;
+    Ok(verdict.map(|verdict| Json(Verdict { allowed: verdict.allowed, because: verdict.because })))
 }
 
 async fn answer(conn: &mut crate::db::Conn, caller: &Caller, question: Question) -> Result<Verdict> {

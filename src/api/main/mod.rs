@@ -16,6 +16,7 @@ mod spend;
 mod teams;
 mod users;
 
+pub use self::access::check_at_once;
 use super::{gate::Intake, openapi::Api};
 
 #[rustfmt::skip]
