@@ -2,9 +2,9 @@
 
 use std::process::Output;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::support::{Database, PASSWORD, Server};
+use crate::support::{Database, PASSWORD, Remote, Server};
 
 #[track_caller]
 fn assert_one_line(output: &Output, expected: &str) {

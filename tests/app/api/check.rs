@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
 use super::{assert_problem, id_of, text};
-use crate::support::{Person, TestApp};
+use crate::support::{DAY, Person, TestApp};
 
 fn question(user: &str, team: &str, permission: &str) -> Value {
     json!({"user": user, "team": team, "permission": permission})
@@ -85,4 +85,57 @@ async fn a_batch_is_answered_in_order_up_to_100() {
         results.as_array().unwrap().iter().map(|result| result["allowed"] == true).collect();
     assert_eq!(allowed, [true, false].repeat(50));
     assert_problem(&batch(101).await, 422, "invalid");
+}
+
+/// A query sends a request the usual way, past the one statement that also looks up the token.
+#[tokio::test]
+async fn a_service_gets_the_same_answer_by_the_quick_way_and_the_usual_one() {
+    let app = TestApp::start().await;
+    let (team, olga) = app.team_with_owner("Design").await;
+    let (vic, (_, rita, _)) = (app.join(&team, "Vic", "VIEWER").await, app.rival().await);
+    let revoked = app.service("check").await;
+    app.operator
+        .post(&format!("/org/tokens/{}/revoke", app.db.last_id("tokens").await), &[])
+        .await
+        .assert_ok();
+    let brief = [("name", "Brief"), ("scopes", "check"), ("days", "1")];
+    let expired = app.operator.bearing(&app.operator.post("/org/tokens", &brief).await.link());
+    let (checker, spender) = (app.service("check").await, app.service("spend").await);
+    let (unknown, id) = (app.operator.bearing("muster_svc_unknown"), id_of(&olga).await);
+    app.harness.advance_clock(DAY);
+
+    for (asked, status) in [
+        (question(&olga.email, "design", "team:delete"), 200),
+        (question(&id, " DESIGN ", "team:view"), 200),
+        (question(&vic.email, "design", "team:delete"), 200),
+        (question(&vic.email, "design", "team:fly"), 422),
+        (question(&vic.email, "design\0", "team:view"), 422),
+        (question(&vic.email, "secret", "team:view"), 404),
+        (question(&rita.email, "secret", "team:view"), 404),
+        (question("nobody@example.com", "design", "team:view"), 404),
+    ] {
+        let out_of_scope = if asked["team"] == "design\0" { 422 } else { 403 };
+        for (api, status) in
+            [(&checker, status), (&spender, out_of_scope), (&revoked, 401), (&expired, 401), (&unknown, 401)]
+        {
+            let mut answers = Vec::new();
+            for path in ["/api/check", "/api/check?dry_run=false"] {
+                let answer = api.call("POST", path, asked.clone()).await.assert_status(status).json();
+                answers.push(["allowed", "because", "code", "detail"].map(|field| answer[field].clone()));
+            }
+            assert_eq!(answers[0], answers[1], "{asked}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn each_check_counts_once_against_the_rate_limit() {
+    let app = TestApp::start_with(&["--api-rate-limit=3"]).await;
+    let ((_, olga), api) = (app.team_with_owner("Design").await, app.service("check").await);
+
+    for (user, status) in
+        [(&*olga.email, 200), ("nobody@example.com", 404), (&olga.email, 200), (&olga.email, 429)]
+    {
+        api.call("POST", "/api/check", question(user, "design", "team:view")).await.assert_status(status);
+    }
 }
